@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING
 from huberden_cli.errors import HuberdenError, ImageError, SettingsError
 
 if TYPE_CHECKING:
-    from huberden_cli.api import denoise
+    from huberden_cli.api import denoise, estimate_noise
 
 __version__ = "0.2.0"
-__all__ = ["HuberdenError", "ImageError", "SettingsError", "__version__", "denoise"]
+__all__ = ["HuberdenError", "ImageError", "SettingsError", "__version__", "denoise", "estimate_noise"]
 
 
 def __getattr__(name: str) -> object:
     # Late, so that `huberden --help` loads no numerical library.
-    if name == "denoise":
-        from huberden_cli.api import denoise
+    if name in ("denoise", "estimate_noise"):
+        from huberden_cli import api
 
-        return denoise
+        return getattr(api, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -143,6 +143,18 @@ class Params:
         ),
     )
     texture: bool = _param(False, Spec("texture", "Run the slower stage that keeps fine texture.", "switch"))
+    hot_pixels: bool = _param(
+        False, Spec("hot_pixels", "Replace isolated hot and dead pixels first.", "switch")
+    )
+    dtype: str = _param(
+        "same",
+        Spec(
+            "dtype",
+            "The output's sample type; float32 keeps fractions of a count.",
+            "choice",
+            ("same", "uint8", "uint16", "float32"),
+        ),
+    )
     regularizer: str = _param(
         "adaptive-huber",
         Spec("regularizer", "The penalty on gradients.", "choice", REGULARIZERS, aliases=("regulariser",)),

@@ -9,6 +9,7 @@ PACKAGE = Path(huberden_cli.__file__).parent
 LAYERS = [
     ["commands"],
     ["batch", "experiments"],
+    ["measurements"],
     ["files", "pipeline"],
     ["texture"],
     ["tiles"],

@@ -62,9 +62,9 @@ def find_scale(image: np.ndarray, valid: np.ndarray | None) -> Scale:
 
 def valid_samples(image: np.ndarray, visible: np.ndarray | None) -> np.ndarray | None:
     """Which samples of an (H, W, C) image hold data; None if all do."""
-    valid = (
-        None if visible is None or visible.all() else np.repeat(visible[..., None], image.shape[2], axis=2)
-    )
+    valid = None
+    if visible is not None and not visible.all():
+        valid = np.broadcast_to(np.atleast_3d(visible), image.shape).copy()
     if image.dtype.kind == "f":
         low, high = float(image.min()), float(image.max())
         if not -_FARTHEST < low <= high < _FARTHEST:

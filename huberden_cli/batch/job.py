@@ -108,7 +108,7 @@ class _Job:
             inspect=options.inspect and partial(options.inspect, task),
         )
         removed = amount_removed(picture, denoised)
-        warnings += picture.warnings + _convergence_warnings(result, options.params)
+        warnings += picture.warnings + result.warnings + _convergence_warnings(result, options.params)
 
         # Each picture is let go as soon as it has served: reading a JPEG back needs the room.
         baseline = reference or picture

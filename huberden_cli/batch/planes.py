@@ -1,14 +1,18 @@
-"""Denoise every plane of a picture."""
+"""Denoise every plane of a picture, as series of planes that share their noise."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
-from huberden_cli.files.picture import Picture
+import numpy as np
+
+from huberden_cli.files.picture import Picture, Plane
+from huberden_cli.files.stacks import UNNAMED
+from huberden_cli.measurements.frame import Frame
+from huberden_cli.measurements.series import Progress, Series, joined, part_of, restore_series
 from huberden_cli.params import Params
-from huberden_cli.pipeline.restore import restore
 from huberden_cli.pipeline.result import Result
 
-Progress = Callable[[float], None]
+__all__ = ["Progress", "denoise_planes", "series_of"]
 
 
 def denoise_planes(
@@ -24,29 +28,45 @@ def denoise_planes(
 
     `inspect` is called with each main plane's index, the noisy picture and that plane's own result.
     """
-    total = sum(plane.pixels.size for plane in picture.planes)
-    done = 0
-    images, channels, backends = [], [], set()
+    planes = picture.planes
+    total, done = sum(plane.pixels.size for plane in planes), 0
+    results: dict[int, Result] = {}
+    for indices, series in series_of(picture):
+        size = len(indices) * planes[indices[0]].pixels.size
+        is_preview = planes[indices[0]].preview and planes[indices[0]] not in picture.main_planes
+        part = part_of(progress, done / total, size / total)
+        solved = restore_series(series, params, threads=threads, progress=part, keep_maps=keep_maps)
+        for index, result in zip(indices, solved, strict=True):
+            result.image = result.image.reshape(planes[index].pixels.shape)
+            if inspect is not None and not planes[index].preview:
+                inspect(index, picture, result)
+            results[index] = replace(result, maps={}, warnings=[] if is_preview else result.warnings)
+        done += size
+    ordered = [results[index] for index in range(len(planes))]
+    whole = joined(ordered, [plane.name for plane in planes], ordered[0].image[:0].copy())
+    return picture.with_pixels([result.image for result in ordered]), whole
+
+
+def series_of(picture: Picture) -> list[tuple[list[int], Series]]:
+    """The planes of each channel of each stack, by their indices."""
+    groups: dict[object, list[int]] = {}
     for index, plane in enumerate(picture.planes):
-        result = restore(
-            plane.pixels,
-            params,
-            visible=plane.visible,
-            photo_colors=plane.photo_colors,
-            threads=threads,
-            progress=_part_of(progress, done / total, plane.pixels.size / total),
-            keep_maps=keep_maps,
-        )
-        done += plane.pixels.size
-        if inspect is not None and not plane.preview:
-            inspect(index, picture, result)
-        images.append(result.image)
-        backends.add(result.backend)
-        prefix = f"{plane.name}/" if plane.name else ""
-        channels += [replace(channel, name=prefix + channel.name) for channel in result.channels]
-    backend = params.backend if params.backend in backends else backends.pop()
-    return picture.with_pixels(images), Result(images[0][:0].copy(), channels, backend)
+        kind = (plane.series, plane.preview, plane.pixels.shape, plane.pixels.dtype, plane.color)
+        groups.setdefault((kind, plane.position.get("C")) if plane.position else index, []).append(index)
+    return [_series(picture.planes, indices) for indices in groups.values()]
 
 
-def _part_of(progress: Progress | None, start: float, share: float) -> Progress | None:
-    return None if progress is None else lambda fraction: progress(start + share * fraction)
+def _series(planes: list[Plane], indices: list[int]) -> tuple[list[int], Series]:
+    first = planes[indices[0]]
+    return indices, Series(
+        [_frame(planes[index]) for index in indices],
+        photo_colors=first.photo_colors,
+        is_mosaic=first.mosaic,
+        white=first.maximum,
+        is_one_channel=UNNAMED not in first.position,
+    )
+
+
+def _frame(plane: Plane) -> Frame:
+    visible = plane.visible
+    return Frame(np.atleast_3d(plane.pixels)).hiding(None if visible is None else ~visible)

@@ -23,6 +23,9 @@ class ChannelResult:
     history: list[dict[str, float | None]] = field(default_factory=list)
     noise: dict[str, Any] = field(default_factory=dict)
     texture: dict[str, Any] | None = None
+    # The output's mean less the input's, in the input's units, and how many outliers were replaced.
+    mean_change: float = 0.0
+    hot_pixels: int = 0
     # learned or formula; for the first, the file of weights and the colour step that came before this solve.
     edge_map: str | None = None
     weights_file: str | None = None

@@ -1,0 +1,79 @@
+"""`huberden noise`: each channel's noise level, with no solve."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from huberden_cli import terminal
+from huberden_cli.batch.task import STREAM
+from huberden_cli.commands.base import HelpfulCommand
+from huberden_cli.commands.options import max_pixels_option
+from huberden_cli.commands.paths import PATH
+from huberden_cli.errors import ImageError
+from huberden_cli.params import Params
+
+
+@click.command(
+    "noise", cls=HelpfulCommand, short_help="Measure the noise level of images, without denoising them."
+)
+@click.argument("sources", type=PATH, nargs=-1, required=True, metavar="FILE...")
+@click.option("--json", "as_json", is_flag=True, help="Print a JSON list, with an entry for each file.")
+@max_pixels_option
+def command(sources: tuple[str, ...], as_json: bool, max_pixels: int) -> None:
+    """Print the noise level (sigma) of each channel of each FILE, in the file's own units.
+
+    \b
+      huberden noise in.png
+      huberden noise night/*.tif --json
+
+    The planes of one channel of a stack are measured together. - reads standard input.
+    """
+    rows: list[dict[str, Any]] = []
+    for source in sources:
+        try:
+            channels = _measured(source, max_pixels)
+        except (ImageError, OSError) as failure:
+            rows.append({"input": source, "error": terminal.describe(failure)})
+            terminal.error(rows[-1]["error"])
+            continue
+        rows.append({"input": source, "channels": channels})
+        if not as_json:
+            levels = "  ".join(f"{channel['name']} {channel['sigma']:.4g}" for channel in channels)
+            click.echo(terminal.printable(f"{source}: sigma {levels}"))
+    if as_json:
+        click.echo(json.dumps(rows, indent=2))
+    if any("error" in row for row in rows):
+        sys.exit(1)
+
+
+def _measured(source: str, max_pixels: int) -> list[dict[str, Any]]:
+    from huberden_cli.batch.planes import series_of
+    from huberden_cli.files.reading import read_picture
+    from huberden_cli.measurements.series import series_noise
+
+    picture = read_picture(
+        sys.stdin.buffer.read() if source == STREAM else Path(source), max_pixels=max_pixels
+    )
+    main = set(picture.main_planes)
+    groups = [
+        (indices, series) for indices, series in series_of(picture) if picture.planes[indices[0]] in main
+    ]
+    channels = []
+    for indices, series in groups:
+        for members, found in series_noise(series, Params()):
+            # A group of planes goes by the name of its first.
+            plane = picture.planes[indices[members.start]]
+            prefix = f"{plane.name}/" if plane.name and len(members) < len(main) else ""
+            channels += [
+                {
+                    "name": prefix + one.name,
+                    "sigma": one.sigma,
+                    "planes": len(members),
+                    "read_as": one.noise.get("read_as", []),
+                }
+                for one in found
+            ]
+    return channels
