@@ -202,7 +202,7 @@ def test_a_tol_beyond_float32_is_reached():
 
 
 @pytest.mark.parametrize(
-    "image", [np.zeros((0, 4)), np.zeros((2, 2, 2, 2)), np.zeros(4, complex), 3.0, ["a"]]
+    "image", [np.zeros((0, 4)), np.zeros((2, 0, 2, 2)), np.zeros(4, complex), 3.0, ["a"]]
 )
 def test_an_unusable_array_is_refused(image):
     with pytest.raises(ImageError):
