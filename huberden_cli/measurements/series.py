@@ -13,7 +13,8 @@ from huberden_cli.measurements.readings import Scene, read_scene
 from huberden_cli.measurements.slips import sigma_slip
 from huberden_cli.noise.estimate import NoiseEstimate
 from huberden_cli.params import Params
-from huberden_cli.pipeline.restore import measure_noise, restore
+from huberden_cli.pipeline.measure import measure_noise
+from huberden_cli.pipeline.restore import restore
 from huberden_cli.pipeline.result import ChannelResult, Result
 
 Progress = Callable[[float], None]
@@ -103,12 +104,7 @@ def _slips(series: Series, params: Params) -> list[str]:
 
 
 def _shared_noise(series: Series, scene: Scene, params: Params) -> NoiseEstimate:
-    frames = scene.frames
-    visible = None
-    if any(frame.visible is not None for frame in frames):
-        everything = np.broadcast_to(True, frames[0].pixels.shape)
-        visible = [everything if frame.visible is None else frame.visible for frame in frames]
-    planes = [frame.pixels for frame in frames]
+    planes, visible = [frame.pixels for frame in scene.frames], [frame.visible for frame in scene.frames]
     return measure_noise(planes, params, visible=visible, photo_colors=series.photo_colors)
 
 

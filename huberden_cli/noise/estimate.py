@@ -39,6 +39,13 @@ class NoiseEstimate:
     has_graphics: bool = False
     # What the noise network found: one for RGB, or else one for each channel. Empty if it was not asked.
     profiles: Sequence[NoiseProfile] = ()
+    # The working units that it was measured in. None if the images were blank.
+    scale: Scale | None = None
+
+    @property
+    def sigmas(self) -> list[float]:
+        """Each channel's noise level in stored units."""
+        return [noise.sigma / (self.scale.gain if self.scale else 1) for noise in self.channels]
 
 
 def _working(stored: np.ndarray, scale: Scale, layout: ColourLayout) -> np.ndarray:

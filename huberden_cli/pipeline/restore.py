@@ -5,15 +5,15 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import DTypeLike
 
-from huberden_cli.arrays.colour import ColourLayout, colour_layout
+from huberden_cli.arrays.colour import colour_layout
 from huberden_cli.arrays.samples import Scale, drawn_pixels, find_scale
 from huberden_cli.arrays.source import SourceImage
 from huberden_cli.machine import usable_cores
-from huberden_cli.noise import learned
-from huberden_cli.noise.estimate import NoiseEstimate, by_rules
+from huberden_cli.noise.estimate import NoiseEstimate
 from huberden_cli.params import Params
 from huberden_cli.pipeline import account
 from huberden_cli.pipeline.backend import choose_backend, falls_back
+from huberden_cli.pipeline.measure import measure_sources
 from huberden_cli.pipeline.result import ChannelResult, Result
 from huberden_cli.pipeline.smoothing import Observer, Smoothing
 from huberden_cli.texture.stage import SMALLEST_SIDE, Texture
@@ -37,13 +37,14 @@ def restore(
     progress: Callable[[float], None] | None = None,
     keep_maps: bool = False,
     observe: Observer | None = None,
+    noise: NoiseEstimate | None = None,
     dtype: DTypeLike | None = None,
 ) -> Result:
     """Denoise a signal, or an (H, W) or (H, W, C) image with no alpha channel.
 
     Pixels that are not `visible` neither affect the rest nor change. `photo_colors` says that three channels
     are red, green and blue. `observe(channel, iteration, u, measure)` sees every iterate, in stored units.
-    `dtype` is the result's type.
+    `noise` is an estimate shared with like images, from `measure_noise`. `dtype` is the result's type.
     """
     source, dtype = SourceImage.of(image, visible), dtype or image.dtype
     shape = source.stored.shape
@@ -55,8 +56,9 @@ def restore(
         return Result(image.astype(dtype), results, backend, maps)
 
     # 1. Find the noise.
-    scale = find_scale(source.stored, source.valid)
-    noise = _estimate(source, params, layout, scale)
+    if noise is None or noise.scale is None:
+        noise = measure_sources([source], params, layout)
+    scale = noise.scale or find_scale(source.stored, source.valid)
 
     # 2. Fix each channel's energy, and where its weights come from.
     is_learned = bool(noise.profiles)
@@ -103,12 +105,6 @@ def restore(
     if source.valid is not None:
         np.copyto(out, source.stored, where=~source.valid)
     return Result(out.reshape(image.shape).astype(dtype, copy=False), results, backend, maps)
-
-
-def _estimate(source: SourceImage, params: Params, layout: ColourLayout, scale: Scale) -> NoiseEstimate:
-    sigma = params.sigma * scale.gain if isinstance(params.sigma, float) else None
-    found = learned.estimate([source], layout, scale, sigma) if params.learns_edges else None
-    return found or by_rules(source, layout, scale, sigma, is_local(params))
 
 
 def _precision(source: SourceImage, params: Params, scale: Scale, channels: list[Channel]) -> np.dtype:
