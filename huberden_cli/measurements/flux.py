@@ -10,7 +10,7 @@ from huberden_cli.measurements.frame import Frame
 from huberden_cli.pipeline.result import ChannelResult
 
 # A move within this share of the signal passes. Correcting clipped noise moves the mean on purpose.
-_KEPT, _KEPT_IF_CLIPPED = 0.005, 0.1
+_KEPT, _KEPT_IF_CLIPPED = 0.005, 0.04
 # Nobody measures flux through a tone curve.
 _KEPT_IN_A_PHOTO = 0.25
 _BAND_ROWS = 256
