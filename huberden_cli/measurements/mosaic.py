@@ -19,7 +19,7 @@ _GREENS = 0.45
 
 
 class Mosaic(Reading):
-    """The four sites of each 2×2 cell become four bands, which share their edges."""
+    """The four sites of each 2×2 cell become four bands."""
 
     name = "mosaic"
 

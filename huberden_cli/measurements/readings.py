@@ -10,7 +10,7 @@ from huberden_cli.measurements.fill import find_fill
 from huberden_cli.measurements.frame import Frame, Reading
 from huberden_cli.measurements.hot_pixels import HotPixels, find_hot_pixels, replaced
 from huberden_cli.measurements.interpolation import find_interpolation
-from huberden_cli.measurements.mosaic import find_mosaic
+from huberden_cli.measurements.mosaic import Mosaic, find_mosaic
 from huberden_cli.measurements.repetition import find_repetition
 from huberden_cli.params import Params
 from huberden_cli.pipeline.result import ChannelResult, Result
@@ -51,6 +51,11 @@ class Scene:
     @property
     def needs_floats(self) -> bool:
         return any(reading.needs_floats for reading, _ in self.steps)
+
+    def settings(self, params: Params) -> Params:
+        """A mosaic's sites lie a pixel apart, so their edges do not coincide."""
+        is_mosaic = any(isinstance(reading, Mosaic) for reading, _ in self.steps)
+        return replace(params, color="independent") if is_mosaic else params
 
     def read(self, reading: Reading | None) -> None:
         if reading:

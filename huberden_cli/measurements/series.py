@@ -117,7 +117,7 @@ def _solve(
     progress: Progress | None,
     keep_maps: bool,
 ) -> Iterator[Result]:
-    count = len(scene.frames)
+    count, params = len(scene.frames), scene.settings(params)
     # The paper's method and the plain energy judge each plane alone.
     noise = _shared_noise(series, scene, params) if count > 1 and scene.is_automatic else None
     for index, frame in enumerate(scene.frames):
