@@ -21,12 +21,21 @@ class Format:
     grey_alpha: bool = True  # or else grey with alpha must become RGBA
     stacks: bool = False
     longest_side: int = 2**31 - 1
+    packed_bits: tuple[int, ...] = ()  # depths between 8 and 16 that it can state
+    for_viewing: bool = True  # or else it holds numbers, which a conversion leaves alone
+    extra: tuple[str, str] | None = None  # the optional dependency that it needs, and that one's module
+
+    def holds_grey(self, with_alpha: bool) -> bool:
+        return "grey" in (self.colors or ("grey",)) and (self.grey_alpha or not with_alpha)
 
 
 _TAGS = ("icc", "exif", "xmp")
+_ANY_DEPTH = tuple(range(9, 16))
 _TO_16_BITS = ("uint8", "uint16")
 
-PNG = Format("PNG", (".png",), rb"\x89PNG\r\n\x1a\n", (*_TAGS, "orientation", "dpi"), _TO_16_BITS)
+PNG = Format(
+    "PNG", (".png",), rb"\x89PNG\r\n\x1a\n", (*_TAGS, "orientation", "dpi", "colour_space"), _TO_16_BITS
+)
 JPEG = Format(
     "JPEG",
     (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"),
@@ -52,20 +61,59 @@ HEIC = Format(
     "HEIC",
     (".heic", ".heif", ".hif"),
     rb"....ftyp(hei[cxms]|hev[cxms]|mif1|msf1)",
-    _TAGS,
+    (*_TAGS, "colour_space"),
     _TO_16_BITS,
     stacks=True,
     grey_alpha=False,
     longest_side=16384,
+    packed_bits=(10, 12),
+    extra=("heic", "pillow_heif"),
+)
+AVIF = Format(
+    "AVIF",
+    (".avif",),
+    rb"....ftyp(avi[fs]|m[is]f1.{4}(.{4}){0,5}avi[fs])",
+    (*_TAGS, "orientation", "colour_space"),
+    _TO_16_BITS,
+    longest_side=32768,
+    packed_bits=(10, 12),
+)
+JPEG_XL = Format(
+    "JPEG XL",
+    (".jxl",),
+    rb"\xff\x0a|\0\0\0\x0cJXL \r\n\x87\n",
+    ("exif", "xmp", "orientation", "colour_space"),
+    _TO_16_BITS,
+    longest_side=2**30,
+    packed_bits=_ANY_DEPTH,
 )
 BMP = Format(
     "BMP", (".bmp",), rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\x00\x00\x00", ("dpi", "icc"), grey_alpha=False
 )
 GIF = Format("GIF", (".gif",), rb"GIF8[79]a", longest_side=65535)
-PNM = Format("PNM", (".pnm", ".pgm", ".ppm", ".pbm"), rb"P[1-6][\s#]", (), _TO_16_BITS, alpha=False)
-NPY = Format("NPY", (".npy",), rb"\x93NUMPY", dtypes=None, colors=None, stacks=True)
+PNM = Format(
+    "PNM",
+    (".pnm", ".pgm", ".ppm", ".pbm"),
+    rb"P[1-6][\s#]",
+    (),
+    _TO_16_BITS,
+    alpha=False,
+    packed_bits=_ANY_DEPTH,
+)
+NPY = Format("NPY", (".npy",), rb"\x93NUMPY", dtypes=None, colors=None, stacks=True, for_viewing=False)
+FITS = Format(
+    "FITS",
+    (".fits", ".fit", ".fts", ".fz"),
+    rb"SIMPLE  =",
+    dtypes=None,
+    colors=None,
+    alpha=False,
+    stacks=True,
+    for_viewing=False,
+    extra=("fits", "astropy.io.fits"),
+)
 
-FORMATS = (PNG, JPEG, TIFF, WEBP, HEIC, BMP, GIF, PNM, NPY)
+FORMATS = (PNG, JPEG, TIFF, WEBP, AVIF, HEIC, JPEG_XL, BMP, GIF, PNM, NPY, FITS)
 BY_EXTENSION = {extension: format for format in FORMATS for extension in format.extensions}
 IMAGE_EXTENSIONS = frozenset(BY_EXTENSION)
 
@@ -77,12 +125,9 @@ _RAW_SIGNATURE = (
     rb"II\*\x00....CR\x02|IIR[OS]|MMOR|IIU\x00|FUJIFILMCCD|....ftypcrx |II....HEAPCCDR|\x00MRM|FOVb"
 )
 _UNSUPPORTED = {
-    "AVIF": rb"....ftyp(avi[fs]|mif1.{4}(.{4}){0,3}avif)",
-    "JPEG XL": rb"\xff\x0a|....JXL ",
     "JPEG 2000": rb"....jP  |\xff\x4f\xff\x51",
     "Photoshop": rb"8BPS",
     "OpenEXR": rb"v/1\x01",
-    "FITS": rb"SIMPLE  =",
     "PDF": rb"%PDF",
     "DICOM": rb".{128}DICM",
 }
@@ -99,10 +144,9 @@ def identify(start: bytes, name: str) -> Format:
     found = next((format for format in FORMATS if begins(format.signature)), None)
     if found in (None, TIFF) and (begins(_RAW_SIGNATURE) or re.search(_RAW_EXTENSION, name.lower())):
         raise ImageError(RAW_REFUSAL)
-    if found in (None, HEIC):
+    if found is None:
         for kind, signature in _UNSUPPORTED.items():
             if begins(signature):
                 raise ImageError(f"{kind} files are not supported: convert it to TIFF or PNG first")
-    if found is None:
         raise ImageError(f"not an image in a known format ({', '.join(format.name for format in FORMATS)})")
     return found

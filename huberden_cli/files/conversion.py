@@ -9,7 +9,13 @@ from huberden_cli.files.catalogue import Format
 from huberden_cli.files.metadata import exif, xmp
 from huberden_cli.files.picture import Metadata, Picture, Plane
 
-_LABELS = {"icc": "colour profile", "exif": "EXIF", "xmp": "XMP", "dpi": "resolution"}
+_LABELS = {
+    "icc": "colour profile",
+    "exif": "EXIF",
+    "xmp": "XMP",
+    "dpi": "resolution",
+    "colour_space": "colour tags",
+}
 
 
 def check_fits(picture: Picture, format: Format, dtype: str | None = None) -> None:
@@ -24,6 +30,7 @@ def check_fits(picture: Picture, format: Format, dtype: str | None = None) -> No
         raise ImageError("Lab colour is coded differently in each type: leave out --dtype")
     if format == picture.format:
         return
+    colour.check_describable(picture, format)
     planes = picture.main_planes
     if len(planes) > 1 and not format.stacks:
         raise ImageError(f"{format.name} holds one image, and this file has {len(planes)}: write a TIFF")
@@ -49,10 +56,13 @@ def convert(picture: Picture, format: Format, warnings: list[str]) -> Picture:
         warnings.append("reduced-size copies of the picture are left out")
 
     planes = [samples.straight_alpha(plane) for plane in planes]
-    planes, span = _fit_depth(planes, format, warnings)
+    metadata, by_tags = colour.fit_tags(planes, metadata, format, warnings)
+    planes, span = _fit_depth(list(map(by_tags, planes)) if by_tags else planes, format, warnings)
+    metadata, by_profile = colour.fit_profile(planes, metadata, format, warnings)
+    planes = list(map(by_profile, planes)) if by_profile else planes
     colors = [plane.color for plane in planes]
     planes = [_fit_channels(plane, format, metadata.icc, warnings) for plane in planes]
-    if metadata.icc and colors != [plane.color for plane in planes]:
+    if metadata.icc and colors != [plane.color for plane in planes] and metadata.icc[16:20] != b"RGB ":
         warnings.append("the colour profile does not describe the RGB result and is left out")
         metadata = replace(metadata, icc=None)
 
@@ -61,20 +71,28 @@ def convert(picture: Picture, format: Format, warnings: list[str]) -> Picture:
         metadata = exif.after_turning(metadata)
     metadata = _fit_metadata(metadata, format, warnings)
     return Picture(
-        format, planes, metadata, stack_shape=picture.stack_shape, lossy=picture.lossy, stretched_from=span
+        format,
+        planes,
+        metadata,
+        stack_shape=picture.stack_shape,
+        lossy=picture.lossy,
+        stretched_from=span,
+        recolouring=by_tags or by_profile,
     )
 
 
 def _fit_depth(
     planes: list[Plane], format: Format, warnings: list[str]
 ) -> tuple[list[Plane], tuple[float, float] | None]:
-    if format.dtypes is None:
+    if not format.for_viewing:
         if maximum := planes[0].maximum:
             warnings.append(f"values are kept, but {format.name} does not record that white is {maximum}")
         return planes, None
+    dtypes = format.dtypes or ("uint8", "uint16")
     # One mapping for all planes, so that their brightness stays comparable.
-    unscaled = [plane for plane in planes if plane.white is None]
-    span, span_dtype = samples.choose_span(unscaled, format.dtypes) if unscaled else (None, "")
+    unscaled = [plane for plane in planes if plane.white is None and format.dtypes]
+    span, span_dtype = samples.choose_span(unscaled, dtypes) if unscaled else (None, "")
+    stated = (None, *(2**bits - 1 for bits in format.packed_bits))
     fitted = []
     for plane in planes:
         source = plane.pixels.dtype.name
@@ -82,9 +100,9 @@ def _fit_depth(
             plane = samples.rescale(plane, span, span_dtype)
             mapping = f"{span[0]:g} to {span[1]:g} became 0 to {plane.white}"
             warnings.append(f"{format.name} cannot hold {source} samples: {mapping}")
-        elif plane.white is not None and (plane.maximum or source not in format.dtypes):
+        elif plane.white is not None and (plane.maximum not in stated or source not in dtypes):
             white = plane.white
-            plane = samples.rescale(plane, (0, white), source if source in format.dtypes else "uint8")
+            plane = samples.rescale(plane, (0, white), source if source in dtypes else "uint8")
             narrowed = plane.pixels.dtype.name != source
             warnings.append(
                 f"{format.name} holds 8 bits a sample: the {white.bit_length()}-bit data is narrowed"
@@ -104,7 +122,7 @@ def _fit_channels(plane: Plane, format: Format, icc: bytes | None, warnings: lis
         warnings.append(f"{format.name} cannot hold grey with alpha: converted to RGBA")
         plane = colour.to_rgb(plane, icc)
     if plane.alpha is not None and not format.alpha:
-        if plane.alpha.min() == plane.white:
+        if plane.alpha.min() == plane.opaque:
             warnings.append(f"{format.name} cannot hold alpha: the channel, all opaque, is left out")
             return replace(plane, alpha=None)
         warnings.append(f"{format.name} cannot hold alpha: the transparency is flattened onto white")

@@ -1,6 +1,6 @@
 """A decoded file: the planes to denoise, and all that must come back with them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, BinaryIO, Literal
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from huberden_cli.errors import ImageError
 from huberden_cli.files.catalogue import Format
+from huberden_cli.files.metadata.colour_space import ColourSpace
 
 Color = Literal["grey", "rgb", "cmyk", "lab", "bands"]
 OUTPUT_DTYPES = ("uint8", "uint16", "float32")
@@ -149,6 +150,7 @@ class Metadata:
     dpi: tuple[float, float] | None = None
     orientation: int = 1
     native_only: tuple[str, ...] = ()
+    colour_space: ColourSpace | None = None  # None for sRGB, and where the profile decides
 
     @property
     def pixels_a_metre(self) -> list[int]:
@@ -172,6 +174,8 @@ class Picture:
     original: bytes | None = field(default=None, repr=False)
     # The source values that became black and white, when a narrower format forced a stretch.
     stretched_from: tuple[float, float] | None = None
+    # What was done to each plane's colours, when another format could not describe them.
+    recolouring: Callable[[Plane], Plane] | None = None
     retyped: bool = False  # the pixels have another type than the file had, and must be written in it
 
     @property

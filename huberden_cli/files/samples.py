@@ -72,6 +72,15 @@ def rescale(plane: Plane, span: tuple[float, float], dtype: str) -> Plane:
     return replace(plane, pixels=stretch(plane.pixels, span, dtype), alpha=alpha, maximum=None, no_data=None)
 
 
+def within_bits(plane: Plane, deepest: int, format_name: str, warnings: list[str]) -> tuple[np.ndarray, int]:
+    """The samples with their alpha, narrowed if need be, and their depth."""
+    values, bits = plane.samples(), (plane.white or 0).bit_length()
+    if bits <= deepest:
+        return values, bits
+    warnings.append(f"{format_name} holds {deepest} bits a sample: the {bits}-bit data is narrowed")
+    return stretch(values, (0, 2**bits - 1), "uint16", 2**deepest - 1), deepest
+
+
 def straight_alpha(plane: Plane) -> Plane:
     """Undo premultiplication."""
     if not plane.premultiplied or plane.alpha is None:

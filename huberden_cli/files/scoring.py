@@ -47,6 +47,8 @@ def _paired(picture: Picture, reference: Picture) -> list[tuple[Plane, Plane]]:
         raise ImageError(f"the reference has {len(theirs)} plane(s), and the image {len(ours)}")
     pairs = []
     for plane, wanted in zip(ours, theirs, strict=True):
+        if picture.recolouring and wanted.photo_colors:
+            wanted = picture.recolouring(samples.straight_alpha(wanted))
         shown = samples.upright(plane, picture.metadata.orientation)
         wanted_shown = samples.upright(wanted, reference.metadata.orientation)
         if picture.metadata.orientation != reference.metadata.orientation:

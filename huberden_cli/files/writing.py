@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from huberden_cli.errors import SettingsError
 from huberden_cli.files.catalogue import BY_EXTENSION, FORMATS, Format
 from huberden_cli.files.conversion import check_fits, convert
-from huberden_cli.files.formats import codec_of
+from huberden_cli.files.formats import codec_of, library_of
 from huberden_cli.files.picture import EncodeOptions, Picture
 from huberden_cli.files.reading import codec_failures
 from huberden_cli.machine import usable_cores
@@ -30,7 +30,9 @@ class Encoded:
         format = self._given.format
         with codec_failures(f"cannot read back the {format.name} data"):
             decoded = codec_of(format).read(io.BytesIO(self.data))
-        return replace(decoded, stretched_from=self._given.stretched_from)
+        return replace(
+            decoded, stretched_from=self._given.stretched_from, recolouring=self._given.recolouring
+        )
 
 
 def format_for(path_or_extension: str | os.PathLike[str]) -> Format:
@@ -41,17 +43,15 @@ def format_for(path_or_extension: str | os.PathLike[str]) -> Format:
         known = ", ".join(format.extensions[0] for format in FORMATS)
         raise SettingsError(f"{text}: unknown image extension: use one of {known}")
     format = BY_EXTENSION[extension]
-    if format.name == "HEIC":  # a missing extra should stop the job before the solve
-        from huberden_cli.files.formats.heic import library
-
-        library()
+    if format.extra:  # a missing one should stop the job before the solve
+        library_of(format)
     return format
 
 
 def encode_picture(
     picture: Picture, format: Format, *, quality: int | None = None, threads: int | None = None
 ) -> Encoded:
-    """`quality` (1 to 100) applies to JPEG, WebP and HEIC. The bytes do not depend on `threads`.
+    """`quality` (1 to 100) applies where there is lossy coding. The bytes do not depend on `threads`.
 
     Raises ImageError, without a file name.
     """

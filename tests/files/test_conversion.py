@@ -136,7 +136,7 @@ def test_format_names():
     dtype=st.sampled_from(
         ["uint8", "uint8", "uint16", "uint16", "int8", "int16", "uint32", "float16", "float64"]
     ),
-    extension=st.sampled_from(["png", "tif", "npy", "bmp", "webp", "ppm", "jpg", "gif"]),
+    extension=st.sampled_from(["png", "tif", "npy", "bmp", "webp", "ppm", "jpg", "gif", "avif", "jxl"]),
 )
 def test_any_picture_comes_back_exactly_or_with_a_warning(height, width, channels, dtype, extension):
     samples = random_samples((height, width, channels), dtype)

@@ -20,11 +20,13 @@ from files.made import (
     random_samples,
     rewrite,
     scene,
+    with_second_picture,
 )
 from PIL import Image
 
 from huberden_cli.errors import ImageError
 from huberden_cli.files.catalogue import PNG
+from huberden_cli.files.formats.jpeg_xl import header as jxl_header
 from huberden_cli.files.reading import probe, read_picture
 
 NOISE = random_samples((16, 16, 3))
@@ -44,6 +46,11 @@ VALID = {
     "pnm": lambda: b"P6 # note\n4 4 255\n" + NOISE[:4, :4].tobytes(),
     "npy": lambda: by_numpy(NOISE[:4]),
     "heic": lambda: rewrite(by_pillow(NOISE, "PNG", **TAGGED), "heic")[0],
+    "avif": lambda: rewrite(by_pillow(random_samples((8, 8, 4)), "PNG", **TAGGED), "avif")[0],
+    "jxl": lambda: rewrite(by_pillow(NOISE, "PNG", **TAGGED), "jxl")[0],
+    "bare lossy jxl": lambda: rewrite(by_pillow(NOISE, "JPEG"), "jxl")[0],
+    "mpo": lambda: with_second_picture(),
+    "fits": lambda: rewrite(by_numpy(random_samples((40, 36), "uint16")), "fits")[0],
 }
 
 
@@ -59,6 +66,7 @@ def pixels_of(picture):
     return [plane.samples().tolist() for plane in picture.planes]
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::astropy.utils.exceptions.AstropyWarning")
 @pytest.mark.parametrize("kind", VALID)
 def test_a_truncated_file_is_refused_or_whole(kind, capfd):
     data = VALID[kind]()
@@ -73,12 +81,12 @@ def test_a_truncated_file_is_refused_or_whole(kind, capfd):
     assert refused > len(lengths) / 2 and capfd.readouterr().err == ""
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::astropy.utils.exceptions.AstropyWarning")
 @pytest.mark.parametrize("kind", VALID)
 def test_a_damaged_file_gives_a_picture_or_a_clean_error(kind, capfd):
     data, generator = VALID[kind](), np.random.default_rng(0)
     refused = 0
-    for attempt in range(20 if kind == "heic" else 120):
+    for attempt in range(20 if kind in ("heic", "avif", "fits") else 120):
         damaged = np.frombuffer(data, np.uint8).copy()
         places = generator.integers(0, len(data) if attempt % 2 else min(len(data), 200), 1 + attempt % 4)
         damaged[places] = generator.choice([0, 1, 127, 128, 255, generator.integers(256)], len(places))
@@ -103,7 +111,7 @@ def test_a_damaged_file_gives_a_picture_or_a_clean_error(kind, capfd):
         (by_tifffile(scene()), "a.NEF", "camera RAW"),
         (by_tifffile(scene(), extratags=[(50706, 1, 4, b"\1\4\0\0")]), "a.tif", "camera RAW"),
         (by_tifffile(scene(1), photometric="cfa", compression="jpeg"), "a.tif", "camera RAW"),
-        (b"\0\0\0\x1cftypavif" + bytes(40), "a.heic", "AVIF"),
+        (b"8BPS" + bytes(40), "a.png", "Photoshop"),
         (by_tifffile(np.zeros((4, 4), np.complex64)), "a.tif", "real numbers"),
         (by_numpy(np.array([{}], object)), "a.npy", "object"),
         (by_numpy(np.zeros((0, 4))), "a.npy", "no pixels"),
@@ -164,6 +172,7 @@ def claiming(side):
         by_pillow(NOISE, "GIF", disposal=2),
         by_pillow(NOISE, "WEBP", xmp=XMP),
     )
+    avif = by_pillow(NOISE, "AVIF")
     header = png_chunk(b"IHDR", struct.pack(">IIBBBBB", side, side, 8, 2, 0, 0, 0))
     return {
         "png": b"\x89PNG\r\n\x1a\n"
@@ -176,6 +185,13 @@ def claiming(side):
         "bmp": bmp[:18] + struct.pack("<ii", side, side) + bmp[26:],
         "gif": gif.replace(b",\0\0\0\0\x10\0\x10\0", b",\0\0\0\0" + struct.pack("<HH", side, side)),
         "webp": webp[:24] + (side - 1).to_bytes(3, "little") * 2 + webp[30:],
+        "avif": avif.replace(
+            b"ispe" + struct.pack(">4xII", 16, 16), b"ispe" + struct.pack(">4xII", side, side)
+        ),
+        "jxl": jxl_header.packed(jxl_header.CodestreamHeader(side, side)) + bytes(40),
+        "fits": re.sub(
+            rb"(NAXIS[12]  =) +16", rb"\1%21d" % side, rewrite(by_numpy(NOISE[..., 0]), "fits")[0]
+        ),
         "ppm": b"P6 %d %d 255 abc" % (side, side),
     }
 
@@ -200,6 +216,6 @@ def test_huge_claims_are_refused_under_a_memory_cap(tmp_path, monkeypatch):
             (tmp_path / f"{side}.{extension}").write_bytes(data)
     run = subprocess.run([sys.executable, "-c", READ_UNDER_A_CAP, tmp_path], capture_output=True, text=True)
     lines = run.stdout.splitlines()
-    assert (len(lines), run.stderr) == (16, "")
-    assert all(re.search("truncated|damaged|not enough memory", line) for line in lines[:8]), lines
-    assert all("3,600,000,000 pixels is over the limit" in line for line in lines[8:]), lines
+    assert (len(lines), run.stderr) == (22, "")
+    assert all(re.search("truncated|damaged|not enough memory", line) for line in lines[:11]), lines
+    assert all("3,600,000,000 pixels is over the limit" in line for line in lines[11:]), lines

@@ -1,8 +1,10 @@
 """One module or package for each format, imported when a file needs it."""
 
 import importlib
+from types import ModuleType
 from typing import BinaryIO, Protocol, cast
 
+from huberden_cli.errors import ImageError, install_hint
 from huberden_cli.files.catalogue import Format
 from huberden_cli.files.picture import EncodeOptions, Header, Picture
 
@@ -25,3 +27,13 @@ def codec_of(format: Format) -> Codec:
     if hasattr(module, "__path__"):
         module = importlib.import_module(f"{module.__name__}.codec")
     return cast(Codec, module)
+
+
+def library_of(format: Format) -> ModuleType:
+    """The optional library that a format needs."""
+    assert format.extra is not None
+    extra, module = format.extra
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise ImageError(install_hint(extra, format.name)) from None

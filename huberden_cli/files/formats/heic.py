@@ -1,17 +1,21 @@
-"""HEIC, through the optional pillow-heif. Its decoder turns the pixels upright."""
+"""HEIC, through the optional pillow-heif. Its decoder applies the turns that the container asks for."""
 
 import io
 import re
-from dataclasses import replace
-from types import ModuleType
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from huberden_cli.errors import ImageError, install_hint
+from huberden_cli.errors import ImageError
 from huberden_cli.files import samples
 from huberden_cli.files.catalogue import HEIC
-from huberden_cli.files.metadata import exif
+from huberden_cli.files.formats import heif_items, library_of
+from huberden_cli.files.formats.heif_items import Item
+from huberden_cli.files.metadata import exif, xmp
+from huberden_cli.files.metadata.colour_space import SRGB, ColourSpace
+from huberden_cli.files.metadata.trailer import NO_TRAILER, Trailer
 from huberden_cli.files.picture import EncodeOptions, Header, Metadata, Picture, Plane, animation_refusal
 
 DEFAULT_QUALITY = 75
@@ -33,12 +37,12 @@ _COPIED = (
 _PARAMETER_SET = re.compile(rb"hvcC.{23,600}?[\x22\x62\xa2]\x00\x01..\x44\x01(.{6})", re.DOTALL)
 
 
-def library() -> ModuleType:
-    try:
-        import pillow_heif
-    except ImportError:
-        raise ImageError(install_hint("heic", "HEIC")) from None
-    return pillow_heif
+@dataclass(frozen=True)
+class HeicCoding:
+    fields: list[dict[str, Any]]  # for pillow-heif, of each image
+    metadata: list[Metadata]
+    chroma: int = 420
+    trailer: Trailer = NO_TRAILER
 
 
 def read_header(stream: BinaryIO) -> Header:
@@ -52,8 +56,11 @@ def read_header(stream: BinaryIO) -> Header:
 
 def read(stream: BinaryIO) -> Picture:
     data = stream.read()
-    file = _open(data)
-    planes, fields, warnings = [], [], []
+    file, items, trailer = _open(data), _items(data), heif_items.trailer_of(data)
+    turned = any(item.find(b"imir") or item.find(b"irot") not in (None, b"\0") for item in items)
+    loses = any(item.kind == b"tmap" for item in items)
+    loses |= any(image.info.get("depth_images") or image.info.get("aux") for image in file)
+    planes, fields, described = [], [], []
     for number, image in enumerate(file, 1):
         info = image.info
         values = np.asarray(image)[:, : image.size[0]].copy()  # older decoders free it with the image
@@ -62,48 +69,72 @@ def read(stream: BinaryIO) -> Picture:
         planes.append(
             replace(plane, premultiplied=image.premultiplied_alpha, maximum=maximum, series=number - 1)
         )
-        fields.append({key: info[key] for key in _COPIED if key in info} | _as_fields(_metadata(info)))
-        if info.get("depth_images") or info.get("aux"):
-            warnings = ["depth maps, gain maps and other auxiliary images are left out"]
-    metadata = _metadata(file.info)
-    described = file.info.get("nclx_profile") or _SRGB
-    if not metadata.icc and any(described[key] not in (2, _SRGB[key]) for key in list(_SRGB)[:2]):
-        metadata = replace(metadata, native_only=("colour-space and HDR tags",))
-    lossy = not _is_lossless(data)
-    original = None if warnings else data
-    return Picture(HEIC, planes, metadata, warnings, fields, lossy=lossy, original=original)
+        fields.append({key: info[key] for key in _COPIED if key in info})
+        own = exif.after_turning(_metadata(info)) if turned else _metadata(info)
+        if loses:
+            own = replace(own, xmp=xmp.without_attachments(own.xmp, keep_video=trailer.has_video))
+        described.append(own)
+    return Picture(
+        HEIC,
+        planes,
+        replace(described[file.primary_index], native_only=trailer.contents),
+        ["depth maps, gain maps and other auxiliary images are left out"] * loses,
+        HeicCoding(fields, described, file.info.get("chroma") or 420, trailer),
+        lossy=not _is_lossless(data),
+        original=None if loses else data,
+    )
 
 
 def encode(picture: Picture, options: EncodeOptions) -> bytes:
-    file = library().HeifFile()
-    fields = picture.native or [_as_fields(picture.metadata)] * len(picture.planes)
+    file, count = library_of(HEIC).HeifFile(), len(picture.planes)
+    coding: HeicCoding = picture.native or HeicCoding([{}] * count, [picture.metadata] * count)
     has_alpha = any(plane.alpha is not None for plane in picture.planes)
     # HEVC codes alpha at the picture's quality, so only lossless keeps it bit for bit.
     lossless = options.quality is None and (has_alpha or not picture.lossy)
     if has_alpha and not lossless:
         options.warnings.append("lossy HEIC changes alpha too: leave out --quality to keep it exact")
-    settings: dict[str, Any] = _LOSSLESS if lossless else {"quality": options.quality or DEFAULT_QUALITY}
-    for plane, info in zip(picture.planes, fields, strict=True):
+    lossy = {"quality": options.quality or DEFAULT_QUALITY, "chroma": coding.chroma}
+    settings: dict[str, Any] = _LOSSLESS if lossless else lossy
+    for plane, info, metadata in zip(picture.planes, coding.fields, coding.metadata, strict=True):
         mode, values = _mode_and_values(plane, options.warnings)
         image = file.add_frombytes(mode, (values.shape[1], values.shape[0]), values.tobytes())
-        described = info.get("nclx_profile") or _SRGB
+        space = metadata.colour_space or SRGB
+        named = _SRGB | {"color_primaries": space.primaries, "transfer_characteristics": space.transfer}
+        described = info.get("nclx_profile") or named
         color = {key: settings.get(key, described[key]) for key in _SRGB}
-        image.info |= info | color | {"nclx_profile": color}
+        image.info |= info | _as_fields(exif.stating(metadata, 1)) | color | {"nclx_profile": color}
     stream = io.BytesIO()
     file.save(stream, **settings)
     options.lossy, options.exact = not lossless, False
-    return stream.getvalue()
+    data = stream.getvalue()
+    # Viewers differ on a turn that only EXIF or XMP states, so it must stay just that. The library would
+    # have repeated it in the container.
+    for metadata in coding.metadata:
+        upright = exif.stating(metadata, 1)
+        for given, wanted in ((upright.exif, metadata.exif), (upright.xmp, metadata.xmp)):
+            if given and wanted and given != wanted:
+                data = data.replace(given, wanted, 1)
+    return data + coding.trailer.moved_to(len(data))
 
 
 def _open(data: bytes) -> Any:
     if data[8:12] in (b"msf1", b"hevc", b"hevx", b"hevm", b"hevs"):
         raise animation_refusal("HEIF")
-    return library().open_heif(io.BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False)
+    return library_of(HEIC).open_heif(io.BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False)
+
+
+def _items(data: bytes) -> list[Item]:
+    with suppress(ImageError):  # whether the file is damaged is for the library to say
+        return list(heif_items.parse(data).items.values())
+    return []
 
 
 def _metadata(info: dict[str, Any]) -> Metadata:
-    block = (info.get("exif") or b"").removeprefix(exif.PREFIX)
-    return exif.after_turning(Metadata(info.get("icc_profile") or None, block or None, info.get("xmp")))
+    block = (info.get("exif") or b"").removeprefix(exif.PREFIX) or None
+    profile, tags = info.get("icc_profile") or None, info.get("nclx_profile") or _SRGB
+    space = ColourSpace.tagged(tags["color_primaries"], tags["transfer_characteristics"])
+    space = space if not profile or (space and space.is_hdr) else None
+    return Metadata(profile, block, info.get("xmp"), orientation=exif.orientation(block), colour_space=space)
 
 
 def _as_fields(metadata: Metadata) -> dict[str, Any]:
@@ -116,13 +147,10 @@ def _as_fields(metadata: Metadata) -> dict[str, Any]:
 
 
 def _mode_and_values(plane: Plane, warnings: list[str]) -> tuple[str, np.ndarray]:
-    values, bits = plane.samples(), (plane.white or 0).bit_length()
+    values, bits = samples.within_bits(plane, _DEEPEST, "HEIC", warnings)
     mode = "L" if plane.color == "grey" else "RGB"
     if plane.alpha is not None:
         mode += "a" if plane.premultiplied else "A"
-    if bits > _DEEPEST:
-        warnings.append(f"HEIC holds {_DEEPEST} bits a sample: the {bits}-bit data is narrowed")
-        values, bits = samples.stretch(values, (0, 2**bits - 1), "uint16", 2**_DEEPEST - 1), _DEEPEST
     return (mode if bits == 8 else f"{mode};{bits}"), values
 
 

@@ -31,3 +31,6 @@ class Trailer:
         named = ("gain maps or other attached pictures",) * (b"\xff\xd8\xff" in self.data[:4096])
         named += ("motion-photo video",) * self.has_video
         return named or ("data after the picture",) * bool(self.data)
+
+
+NO_TRAILER = Trailer()

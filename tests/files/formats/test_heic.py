@@ -1,4 +1,5 @@
 import io
+import struct
 import sys
 
 import numpy as np
@@ -6,11 +7,14 @@ import pillow_heif
 import pytest
 from files.made import (
     ICC,
+    VIDEO,
     XMP,
     camera_exif,
     colour_nudged,
     cut_out,
+    motion_xmp,
     nudged,
+    opened,
     random_samples,
     rewrite,
     scene,
@@ -65,3 +69,25 @@ def test_heic_without_its_extra(monkeypatch):
     for action in (lambda: read_picture(data), lambda: format_for("out.heic")):
         with pytest.raises(ImageError, match=r"pip install .*\[heic\]"):
             action()
+
+
+def test_a_turn_that_only_exif_states_stays_just_that():
+    data = heic(scene(), exif=camera_exif(1)).replace(camera_exif(1)[6:], camera_exif(6)[6:])
+    after = heic_file(rewrite(data, change=nudged)[0])
+    assert after.size == heic_file(data).size and after.info["exif"] == camera_exif(6)
+    converted = opened(rewrite(data, "jpg")[0])
+    assert converted.size == after.size and converted.getexif()[274] == 6
+
+
+@pytest.mark.parametrize("chroma", [422, 444])
+def test_the_chroma_format_is_kept(chroma):
+    assert heic_file(rewrite(heic(scene(), chroma=chroma), quality=80)[0]).info["chroma"] == chroma
+
+
+def test_a_motion_photo_keeps_its_video():
+    video = struct.pack(">I4s", 8 + len(VIDEO), b"mpvd") + VIDEO
+    data = heic(scene(), xmp=motion_xmp()) + video
+    written, warnings = rewrite(data, change=nudged)
+    assert written.endswith(video) and heic_file(written).info["xmp"] == motion_xmp() and not warnings
+    written, warnings = rewrite(data, "jpg")
+    assert "video" in warnings and b"MotionPhoto" not in written

@@ -22,7 +22,7 @@ from huberden_cli.files.formats.jpeg.segments import (
     header_segments,
     joined,
 )
-from huberden_cli.files.metadata.trailer import Trailer
+from huberden_cli.files.metadata.trailer import NO_TRAILER, Trailer
 from huberden_cli.files.picture import Color, EncodeOptions, Header, Picture, Plane, truncated
 
 DEFAULT_QUALITY = 95
@@ -118,7 +118,7 @@ def encode(picture: Picture, options: EncodeOptions) -> bytes:
     coded = _coded(plane, settings, options.warnings)
     coding = [each for each in header_segments(coded) if not each.is_metadata or each.has(ADOBE, b"Adobe")]
     options.lossy = True
-    attached = layout.attached if layout else Attachments(Trailer())
+    attached = layout.attached if layout else Attachments(NO_TRAILER)
     return attachments.assembled(copied + coding, coded.read(), attached)
 
 

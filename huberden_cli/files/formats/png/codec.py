@@ -69,7 +69,9 @@ def read(stream: BinaryIO) -> Picture:
 
 def encode(picture: Picture, options: EncodeOptions) -> bytes:
     (plane,) = picture.planes
-    around: SurroundingChunks = picture.native or SurroundingChunks(png_metadata.as_chunks(picture.metadata))
+    around: SurroundingChunks = picture.native or SurroundingChunks(
+        png_metadata.as_chunks(picture.metadata, grey=plane.color == "grey")
+    )
     if picture.retyped:
         around = replace(around, before=_retyped(around.before, plane))
     key = around.color_key()

@@ -1,0 +1,95 @@
+from dataclasses import replace
+
+import imagecodecs
+import numpy as np
+import pytest
+from files.made import ICC, XMP, by_pillow, camera_exif, nudged, opened, random_samples, rewrite, scene
+
+from huberden_cli.errors import ImageError
+from huberden_cli.files.formats.boxes import Box
+from huberden_cli.files.formats.jpeg_xl import container
+from huberden_cli.files.formats.jpeg_xl import header as headers
+from huberden_cli.files.metadata.colour_space import CUSTOM, HLG, PQ, PRIMARIES, SRGB, ColourSpace
+from huberden_cli.files.reading import read_picture
+
+ADOBE_RGB = ColourSpace(CUSTOM, CUSTOM, (*PRIMARIES[1][:4], 0.21, 0.71, 0.15, 0.06), 2.5)
+# An 8x8 grey ramp with a gamma 1.8 profile, by libjxl's cjxl: imagecodecs cannot write a profile.
+PROFILED = bytes.fromhex(
+    "ff0a4140182f0b0312e601d05468beb6178779dd40f0a2ac73fd5a6881a355623147e8ad8fb03a02d83974e6d839c29ed626"
+    "6469160100080480d6dffa4f06b817ca30fc8b585af17186475d27a259d650f6b50d9016b50c70f6b55676b4cc710e70f495"
+    "fd7e0a9036f474e6379fcfc42fb2ace31be0e82b6cae6cea292a0db5d7ca00749ac63c2ac0addefefbef3c05ee9d40fb85f4"
+    "df7ff70df5df7ffb15c1592e14a8cbf96352669b7ffdba000802010060004b2824c6970a129262d234404f80072c60010b58"
+    "c0021600"
+)
+
+
+def header_of(data):
+    return headers.parse(container.split(data).codestream)
+
+
+def with_header(data, **changes):
+    codestream, header = container.split(data).codestream, header_of(data)
+    return headers.packed(replace(header, **changes)) + codestream[header.length :]
+
+
+@pytest.mark.parametrize("channels", [1, 2, 3, 4])
+@pytest.mark.parametrize(("dtype", "bits"), [("uint8", 8), ("uint16", 10), ("uint16", 16), ("float32", 32)])
+def test_lossless_stays_lossless(dtype, bits, channels):
+    samples = random_samples((9, 3, channels), dtype).squeeze()
+    samples = samples % 1024 if bits == 10 else samples
+    data = bytes(imagecodecs.jpegxl_encode(samples, bitspersample=bits, planar=False))
+    written, warnings = rewrite(data, change=nudged)
+    expected = np.atleast_3d(nudged(samples))
+    if channels % 2 == 0:
+        expected[..., -1] = samples[..., -1]
+    assert np.array_equal(imagecodecs.jpegxl_decode(written), expected.squeeze()) and not warnings
+    assert replace(header_of(written), length=0) == replace(header_of(data), length=0)
+
+
+@pytest.mark.parametrize(
+    ("space", "nits"),
+    [
+        (SRGB, 255),
+        (ColourSpace(12), 255),
+        (ADOBE_RGB, 255),
+        (ColourSpace(9, PQ), 4000),
+        (ColourSpace(9, HLG), 600),
+    ],
+)
+def test_lossy_coding_keeps_the_values_in_any_colour_space(space, nits):
+    samples = (scene() // 2 + 60).astype("uint16") * 257
+    data = with_header(bytes(imagecodecs.jpegxl_encode(samples)), space=space, peak_nits=nits)
+    written, _ = rewrite(data, quality=95)
+    header = header_of(written)
+    assert (header.xyb, header.space, header.peak_nits, header.depth) == (True, space, nits, (16, 0))
+    assert np.abs(imagecodecs.jpegxl_decode(written).astype(int) - samples).mean() < 257
+
+
+def test_metadata_and_orientation_travel_in_and_out():
+    written, warnings = rewrite(
+        by_pillow(scene(), "WEBP", lossless=True, exif=camera_exif(6), xmp=XMP), "jxl"
+    )
+    assert np.array_equal(imagecodecs.jpegxl_decode(written), np.rot90(scene(), -1)) and not warnings
+    plain = Box(b"xml ", XMP).packed()
+    written = written.replace(plain, Box(b"brob", b"xml " + imagecodecs.brotli_encode(XMP)).packed())
+    again, _ = rewrite(written, change=nudged)
+    assert plain in again and opened(rewrite(again, "png")[0]).info["exif"] == camera_exif(6)
+
+
+def test_a_packed_jpeg_stays_one_with_all_its_metadata():
+    inner = by_pillow(scene(), "JPEG", exif=camera_exif(6), icc_profile=ICC, xmp=XMP, quality=90)
+    written, warnings = rewrite(bytes(imagecodecs.jpegxl_encode_jpeg(inner)), change=nudged)
+    assert imagecodecs.jpegxl_decode_jpeg(written) == rewrite(inner, change=nudged)[0] and not warnings
+
+
+def test_a_profile_is_carried_over_but_cannot_be_converted():
+    written, warnings = rewrite(PROFILED, change=nudged)
+    assert np.array_equal(imagecodecs.jpegxl_decode(written), nudged(imagecodecs.jpegxl_decode(PROFILED)))
+    assert written[:100] == PROFILED[:100] and header_of(written).space is None and not warnings
+    with pytest.raises(ImageError, match="wrong colours"):
+        rewrite(PROFILED, "png")
+
+
+def test_an_animation_is_refused():
+    with pytest.raises(ImageError, match="animated JPEG XL"):
+        read_picture(bytes(imagecodecs.jpegxl_encode(np.stack([scene(), 255 - scene()]))))
