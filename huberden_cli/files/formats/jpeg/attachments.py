@@ -22,9 +22,9 @@ from huberden_cli.files.formats.jpeg.segments import (
 )
 from huberden_cli.files.metadata import xmp
 from huberden_cli.files.metadata.tag_directories import DirectoryReader
-from huberden_cli.files.metadata.trailer import Trailer
+from huberden_cli.files.metadata.trailer import NO_TRAILER, Trailer
 
-_ENTRIES_TAG, _ENTRY_BYTES = 0xB002, 16
+_ENTRIES_TAG, _ENTRY_BYTES, _TYPE_BYTES = 0xB002, 16, 4
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def find(
 ) -> tuple[list[Segment], Attachments]:
     """The segments that are true of the trailer, and the attachments. `header` is the file up to its scan."""
     if not trailer.data.strip(b"\0\xff\r\n "):
-        trailer = Trailer()
+        trailer = NO_TRAILER
     index = next((segment for segment in segments if segment.has(APP2, MPF)), None)
     if index is None:
         return segments, Attachments(trailer)
@@ -94,5 +94,6 @@ def _entries(index: Segment) -> tuple[struct.Struct, range]:
     for _, (code, _, count, field) in reader.entries(reader.first):
         start = len(MPF) + reader.dialect.offset.unpack(field)[0]
         if code == _ENTRIES_TAG and _ENTRY_BYTES <= count <= len(index.body) - start:
-            return struct.Struct(reader.dialect.order + "4xII"), range(start, start + count, _ENTRY_BYTES)
+            places = range(start + _TYPE_BYTES, start + count, _ENTRY_BYTES)
+            return struct.Struct(reader.dialect.order + "II"), places
     raise ImageError("no entries")

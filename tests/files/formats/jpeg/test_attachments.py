@@ -40,6 +40,15 @@ def test_gain_map_and_video_come_back_whole(change, credentials):
     assert opened(written).info["xmp"] == motion_xmp() and bool(warnings) == bool(credentials)
 
 
+def test_each_picture_keeps_its_type_in_the_index():
+    data = with_second_picture()
+    before, after = (
+        [entry["Attribute"] for entry in opened(each)._getmp()[0xB002]]
+        for each in (data, rewrite(data, change=noisy)[0])
+    )
+    assert after == before and after[0]["MPType"] == "Baseline MP Primary Image"
+
+
 def test_a_stated_length_of_the_main_picture_is_renewed():
     written, _ = rewrite(by_pillow(scene(), "JPEG", xmp=motion_xmp(9)) + VIDEO, change=noisy)
     assert opened(written).info["xmp"] == motion_xmp(len(written) - len(VIDEO))
