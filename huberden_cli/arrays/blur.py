@@ -28,6 +28,9 @@ def blur(image: np.ndarray, rho: float, out: np.ndarray, work: Workspace) -> np.
     taps = gaussian_taps(rho).tolist()
     radius = len(taps) // 2
     height, width = image.shape
+    if min(height, width) < radius:  # the padding would be most of the work
+        out[:] = _down_unpadded(_down_unpadded(image, taps).T, taps).T
+        return out
     stride = width + 2 * radius
     padded = work.array("blur.padded", (height + 2 * radius, stride), image.dtype)
     padded[radius : radius + height, radius : radius + width] = image
@@ -49,3 +52,14 @@ def blur(image: np.ndarray, rho: float, out: np.ndarray, work: Workspace) -> np.
     smooth = convolve(convolve(padded.reshape(-1), stride, "blur.down"), 1, "blur.across")
     out[:] = smooth.reshape(height, stride)[:, :width]
     return out
+
+
+def _down_unpadded(image: np.ndarray, taps: list[float]) -> np.ndarray:
+    """The same sums in the same order, so that the image's shape changes no bit."""
+    radius, height, image = len(taps) // 2, len(image), np.ascontiguousarray(image)
+    rows = mirror(np.arange(-radius, height + radius), height)
+    total = image * taps[radius]
+    for index, tap in enumerate(taps[:radius]):
+        above, below = rows[index:][:height], rows[2 * radius - index :][:height]
+        total += (image.take(above, axis=0) + image.take(below, axis=0)) * tap
+    return total
