@@ -5,6 +5,7 @@ noise_model: auto            # auto allows for brightness, clipping and correlat
 color: rgb                   # rgb (one shared edge map), independent or ycc
 edge_map: auto               # learned or formula; auto is formula
 texture: false               # true adds the slower stage that keeps fine texture
+volume: false                # true couples a stack's planes along Z, or else time
 hot_pixels: false            # true replaces isolated outliers first
 dtype: same                  # the output's type: same, uint8, uint16 or float32
 

@@ -29,6 +29,7 @@ def denoise(
     strength: float | None = None,
     sigma: float | Auto | None = None,
     dtype: DTypeLike | None = None,
+    volume: bool | None = None,
     hot_pixels: bool | None = None,
     noise_model: Literal["auto", "uniform"] | None = None,
     color: Literal["rgb", "independent", "ycc"] | None = None,
@@ -57,6 +58,7 @@ def denoise(
 
     `channel_axis` is the axis of the channels, or None if there is none. Of the other axes, the last two are
     rows and columns. Left out, it is read from the shape, with a warning if that takes a guess.
+    With `volume`, planes are coupled along the last axis before those.
     Masked samples and NaN neither affect the rest nor change.
 
     `config` is a preset's name or a YAML file. The other keywords are its keys, with `lam` for `lambda`, and
@@ -73,6 +75,8 @@ def denoise(
     array = _as_array(image)
     axes = read_axes(array.shape, channel_axis)
     planes = axes.arrange(array)
+    if params.volume:
+        axes = replace(axes, apart=tuple(range(planes.ndim - 4)))
     if planes.ndim > 3:
         params = replace(params, backend=choose_backend(params, array.size))
 

@@ -143,6 +143,7 @@ class Params:
         ),
     )
     texture: bool = _param(False, Spec("texture", "Run the slower stage that keeps fine texture.", "switch"))
+    volume: bool = _param(False, Spec("volume", "Couple a stack's planes along Z, or else time.", "switch"))
     hot_pixels: bool = _param(
         False, Spec("hot_pixels", "Replace isolated hot and dead pixels first.", "switch")
     )
@@ -231,7 +232,21 @@ class Params:
         }
         return [cause for cause, applies in causes.items() if applies]
 
+    def _needs_planes(self) -> list[str]:
+        """The settings that a volume's energy and solver have no use for."""
+        causes = {
+            "texture, which best sets": self.texture,
+            "edge_map learned": self.edge_map == "learned",
+            "color ycc": self.color == "ycc",
+            "a given k": self.k != "auto",
+            f"solver {self.solver}": self.solver != Params.solver,
+        }
+        exact = replace(self, noise_model="auto")._needs_formula()
+        return [cause for cause, applies in causes.items() if applies] + exact
+
     def _check_combination(self) -> None:
+        if self.volume and (causes := self._needs_planes()):
+            raise SettingsError(f"volume does not go with {causes[0]}: leave one of them out")
         if self.edge_map == "learned" and (causes := self._needs_formula()):
             raise SettingsError(f"edge_map learned does not go with {causes[0]}: use edge_map auto")
         if self.regularizer == "adaptive-huber" and self.b >= self.a:

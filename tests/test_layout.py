@@ -10,6 +10,7 @@ LAYERS = [
     ["commands"],
     ["batch", "experiments"],
     ["measurements"],
+    ["volume"],
     ["files", "pipeline"],
     ["texture"],
     ["tiles"],

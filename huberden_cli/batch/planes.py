@@ -31,11 +31,12 @@ def denoise_planes(
     planes = picture.planes
     total, done = sum(plane.pixels.size for plane in planes), 0
     results: dict[int, Result] = {}
-    for indices, series in series_of(picture):
+    for indices, series in series_of(picture, params.volume):
         size = len(indices) * planes[indices[0]].pixels.size
         is_preview = planes[indices[0]].preview and planes[indices[0]] not in picture.main_planes
         part = part_of(progress, done / total, size / total)
-        solved = restore_series(series, params, threads=threads, progress=part, keep_maps=keep_maps)
+        own = replace(params, volume=False) if is_preview else params
+        solved = restore_series(series, own, threads=threads, progress=part, keep_maps=keep_maps)
         for index, result in zip(indices, solved, strict=True):
             result.image = result.image.reshape(planes[index].pixels.shape)
             if inspect is not None and not planes[index].preview:
@@ -47,12 +48,16 @@ def denoise_planes(
     return picture.with_pixels([result.image for result in ordered]), whole
 
 
-def series_of(picture: Picture) -> list[tuple[list[int], Series]]:
-    """The planes of each channel of each stack, by their indices."""
+def series_of(picture: Picture, as_volumes: bool = False) -> list[tuple[list[int], Series]]:
+    """The planes of each channel of each stack, by their indices. A volume runs along one axis."""
     groups: dict[object, list[int]] = {}
     for index, plane in enumerate(picture.planes):
         kind = (plane.series, plane.preview, plane.pixels.shape, plane.pixels.dtype, plane.color)
-        groups.setdefault((kind, plane.position.get("C")) if plane.position else index, []).append(index)
+        along = next((axis for axis in ("Z", "T", UNNAMED) if axis in plane.position), None)
+        apart = [axis for axis in plane.position if axis == "C" or (as_volumes and axis != along)]
+        groups.setdefault(
+            (kind, *(plane.position[axis] for axis in apart)) if plane.position else index, []
+        ).append(index)
     return [_series(picture.planes, indices) for indices in groups.values()]
 
 
@@ -64,6 +69,7 @@ def _series(planes: list[Plane], indices: list[int]) -> tuple[list[int], Series]
         is_mosaic=first.mosaic,
         white=first.maximum,
         is_one_channel=UNNAMED not in first.position,
+        spacing=(first.z_spacing if "Z" in first.position else None) or 1.0,
     )
 
 

@@ -34,6 +34,14 @@ def compare_means(frame: Frame, out: np.ndarray, gain: float = 1.0, offset: floa
     return Means(before, (after - offset) / gain - before, counts)
 
 
+def pooled(planes: list[tuple[Means, np.ndarray]]) -> tuple[Means, np.ndarray]:
+    """Several planes' means and intended moves, as one's."""
+    counts = np.array([means.counts for means, _ in planes])
+    values = np.array([[means.before, means.change, intended] for means, intended in planes])
+    before, change, intended = (values * (counts / counts.sum(axis=0))[:, None]).sum(axis=0)
+    return Means(before, change, counts.sum(axis=0)), intended
+
+
 def _sums(image: np.ndarray, valid: np.ndarray | None) -> np.ndarray:
     """Adding down the rows first keeps NumPy vectorised, and 256 rows of bytes fit 16 bits."""
     kind = np.uint16 if image.dtype == np.uint8 else float

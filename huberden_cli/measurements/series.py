@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from huberden_cli.arrays.colour import YCC, colour_layout
-from huberden_cli.measurements.flux import compare_means, unexplained_moves
+from huberden_cli.arrays.source import SourceImage
+from huberden_cli.errors import ImageError
+from huberden_cli.measurements.flux import Means, compare_means, pooled, unexplained_moves
 from huberden_cli.measurements.frame import Frame, fine_levels, sample_blocks, some_frames
 from huberden_cli.measurements.output_type import OutputType, choose_output_type
 from huberden_cli.measurements.readings import Scene, read_scene
@@ -16,6 +18,7 @@ from huberden_cli.params import Params
 from huberden_cli.pipeline.measure import measure_noise
 from huberden_cli.pipeline.restore import restore
 from huberden_cli.pipeline.result import ChannelResult, Result
+from huberden_cli.volume.stage import restore_volume
 
 Progress = Callable[[float], None]
 
@@ -33,6 +36,7 @@ class Series:
     white: int | None = None
     # False if the file does not say what tells the frames apart: they may be channels, or unrelated pages.
     is_one_channel: bool = True
+    spacing: float = 1.0  # between frames, in pixels
 
 
 def restore_series(
@@ -45,8 +49,10 @@ def restore_series(
 ) -> Iterator[Result]:
     """Each frame's result, in order. A warning about the whole series comes with the last."""
     output = choose_output_type(series.frames, params.dtype, series.white)
-    count, moves = len(series.frames), []
-    for members in _groups(series):
+    count, moves, planes = len(series.frames), [], []
+    if params.volume and count < 2:
+        raise ImageError("volume needs a stack of two or more planes, and this has a lone one")
+    for members in [range(count)] if params.volume else _groups(series):
         scene = read_scene([series.frames[index] for index in members], params, series.is_mosaic)
         stored = series.frames[0].pixels.dtype
         is_unrounded = scene.needs_floats or params.dtype not in ("same", stored.name)
@@ -54,7 +60,12 @@ def restore_series(
         part = part_of(progress, members.start / count, len(members) / count)
         for index, solved in enumerate(_solve(series, scene, params, dtype, threads, part, keep_maps)):
             result = scene.put_back(index, solved)
-            moves += _round_and_account(scene, index, result, output)
+            planes += _round_and_account(scene, index, result, output)
+            # Flux passes between a volume's planes, so only their total is judged.
+            if planes and (not params.volume or index == count - 1):
+                frame, (means, intended) = scene.originals[index], pooled(planes)
+                moves += unexplained_moves(frame, means, intended, result.channels, output.step)
+                planes.clear()
             if members[index] == count - 1:
                 result.warnings += _slips(series, params) + [line for _, line in sorted(moves)[-1:]]
             yield result
@@ -118,6 +129,15 @@ def _solve(
     keep_maps: bool,
 ) -> Iterator[Result]:
     count, params = len(scene.frames), scene.settings(params)
+    if params.volume:
+        sources = [SourceImage.of(frame.pixels, frame.visible) for frame in scene.frames]
+        shared = _shared_noise(series, scene, params)
+        yield from restore_volume(
+            sources, params, shared, series.spacing, series.photo_colors, dtype, keep_maps
+        )
+        if progress:
+            progress(1.0)
+        return
     # The paper's method and the plain energy judge each plane alone.
     noise = _shared_noise(series, scene, params) if count > 1 and scene.is_automatic else None
     for index, frame in enumerate(scene.frames):
@@ -136,8 +156,8 @@ def _solve(
 
 def _round_and_account(
     scene: Scene, index: int, result: Result, output: OutputType
-) -> list[tuple[float, str]]:
-    """Round `result` once, and log how each mean has moved. Returns the moves that call for a warning."""
+) -> list[tuple[Means, np.ndarray]]:
+    """Round `result` once, and log how each mean has moved. Returns the means, and the intended move."""
     frame = scene.originals[index]
     result.image, is_cut = output.convert(result.image, frame.visible)
     means = compare_means(frame, result.image, output.gain, output.offset)
@@ -150,4 +170,4 @@ def _round_and_account(
     if is_cut and output.dtype != frame.pixels.dtype:
         result.warnings.append(f"values that {output.dtype} cannot hold were clipped, and any NaN became 0")
         return []
-    return unexplained_moves(frame, means, intended, result.channels, output.step)
+    return [(means, intended)]

@@ -26,6 +26,8 @@ class ChannelResult:
     # The output's mean less the input's, in the input's units, and how many outliers were replaced.
     mean_change: float = 0.0
     hot_pixels: int = 0
+    # If the solve was a whole volume's: its planes and their spacing.
+    volume: dict[str, float] | None = None
     # learned or formula; for the first, the file of weights and the colour step that came before this solve.
     edge_map: str | None = None
     weights_file: str | None = None

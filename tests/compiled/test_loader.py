@@ -34,6 +34,7 @@ image = np.random.default_rng(0).normal(128, 20, (40, 50, 3)).astype(np.uint8)
 for preset in ("default", "fast", "best"):
     denoise(image, preset, backend="numba")
 denoise(image, edge_map="learned", backend="numba")
+denoise(image.T, channel_axis=None, volume=True, backend="numba")
 print(*{name for name, _ in loader._loaded}, *{"numba"} & set(sys.modules))
 """
 

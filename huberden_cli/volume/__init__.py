@@ -1,0 +1,1 @@
+"""A stack as one volume: the energy with a third difference."""

@@ -1,0 +1,79 @@
+import json
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import tifffile
+from click.testing import CliRunner
+from scenes import needs_numba
+from scipy.ndimage import gaussian_filter
+
+from huberden_cli import ImageError, SettingsError, denoise
+from huberden_cli.cli import cli
+from huberden_cli.model.penalties import ConvexPenalty
+from huberden_cli.solvers.driver import Stop, solve
+from huberden_cli.volume import energy
+from huberden_cli.volume.descent import Descent
+
+pytestmark = pytest.mark.filterwarnings("error:the mean")
+
+
+def blobs(seed, blur=2.5, sigma=20, shape=(24, 64, 64)):
+    rng = np.random.default_rng(seed)
+    clean = gaussian_filter((rng.random(shape) < 6e-4).astype(float), blur)
+    clean = 300 + 150 * clean / np.quantile(clean, 0.999)
+    return clean, rng.normal(clean, sigma).astype(np.float32)
+
+
+@pytest.mark.parametrize("backend", ["numpy", pytest.param("numba", marks=needs_numba)])
+def test_slabs_reach_cvxpys_minimiser_and_the_gap_bounds_it(backend, monkeypatch):
+    monkeypatch.setattr(energy, "_SLAB_VOXELS", 1)
+    rng, gains = np.random.default_rng(0), (0.002, 0.004, 0.004)
+    f, edges = rng.normal(size=(5, 4, 6)), rng.integers(0, 256, (3, 5, 4, 6), np.uint8)
+    edges[0, -1] = edges[1, :, -1] = edges[2, :, :, -1] = 0
+    u, index = cp.Variable(f.size), np.arange(f.size).reshape(f.shape)
+    cost, limits = 0.35 * cp.sum_squares(u - f.ravel()), []
+    for back in (0, 1):
+        weights = [gains[n] * np.roll(edges[n], back, n).ravel() for n in range(3)]
+        steps = [cp.multiply(weights[n], u[np.roll(index, 2 * back - 1, n).ravel()] - u) for n in range(3)]
+        s = cp.Variable(f.size)
+        limits.append(cp.norm(cp.vstack(steps), axis=0) <= s)
+        cost += cp.sum(0.05 * cp.square(s) + 0.6 * cp.huber(s, 0.3) / 0.6) / 2
+    least = cp.Problem(cp.Minimize(cost), limits).solve(solver=cp.CLARABEL)
+    problem = energy.VolumeProblem(f.__getitem__, edges, gains, ConvexPenalty(0.05, 0.6, 0.3), 0.7)
+    method = Descent(problem, f.dtype, backend)
+    outcome = solve(method, Stop(1e-10, 500))
+    assert outcome.measure.energy == pytest.approx(least, rel=1e-6)
+    assert all(one.energy - one.excess <= least * (1 + 1e-6) for _, one in outcome.history)
+    np.testing.assert_allclose(method.u.ravel(), u.value, atol=1e-3)
+
+
+def test_a_volume_beats_its_planes_and_keeps_its_flux():
+    clean, noisy = blobs(0)
+    whole = denoise(noisy, channel_axis=None, volume=True)
+    planes = denoise(noisy, channel_axis=None, edge_map="learned")
+    assert whole.converged and whole.image.mean() == pytest.approx(noisy.mean(), rel=1e-5)
+    assert 20 * np.log10((planes.image - clean).std() / (whole.image - clean).std()) > 2
+
+
+def test_the_command_couples_z_by_its_spacing_and_leaves_times_apart(tmp_path):
+    stack = np.random.default_rng(0).normal(500, 20, (2, 4, 32, 32)).astype(np.uint16)
+    stack[1] += 30
+    source, output = str(tmp_path / "in.tif"), str(tmp_path / "out.tif")
+    metadata = {"axes": "TZYX", "spacing": 1.0, "unit": "um"}
+    tifffile.imwrite(source, stack, imagej=True, resolution=(2, 2), metadata=metadata)
+    assert CliRunner().invoke(cli, ["denoise", source, "-o", output, "--volume"]).exit_code == 0
+    written, log = tifffile.imread(output), json.loads((tmp_path / "out.tif.json").read_text("utf-8"))
+    assert log["channels"][0]["volume"] == {"planes": 4, "spacing": 2} and 0 < log["gap"] <= 1e-3
+    np.testing.assert_allclose(written.mean(axis=(1, 2, 3)), stack.mean(axis=(1, 2, 3)), atol=0.1)
+    assert written[0].std() < 7
+
+
+def test_holes_stay_and_what_is_no_volume_is_refused():
+    noisy = blobs(1, shape=(6, 40, 40))[1]
+    noisy[2, 5:9] = np.nan
+    assert np.array_equal(np.isnan(denoise(noisy, channel_axis=None, volume=True).image), np.isnan(noisy))
+    with pytest.raises(ImageError, match="two or more planes"):
+        denoise(noisy[0], volume=True)
+    with pytest.raises(SettingsError, match="volume does not go with"):
+        denoise(noisy, "best", volume=True)
