@@ -41,14 +41,13 @@ def memory() -> None:
         tifffile.imwrite(source, stack, imagej=True, metadata={"axes": "ZYX"})
         started = time.perf_counter()
         command = [sys.executable, "-m", "huberden_cli", "denoise", str(source), "-o", str(output)]
-        subprocess.run([*command, "--volume"], check=True)
+        subprocess.run([*command, "--volume", *sys.argv[2:]], check=True)
         peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (
             1 if sys.platform == "darwin" else 1024
         )
-        print(
-            f"{time.perf_counter() - started:.0f} s, {(peak - source.stat().st_size) / 1e6:.0f} MB beyond the file"
-        )
+        beyond = (peak - source.stat().st_size) / 1e6
+        print(f"{time.perf_counter() - started:.0f} s, {beyond:.0f} MB beyond the file")
 
 
 if __name__ == "__main__":
-    memory() if "--memory" in sys.argv else quality()
+    memory() if sys.argv[1:2] == ["--memory"] else quality()
