@@ -28,6 +28,7 @@ class Sampled:
     channels: list[Survey]
     guides: list[Survey]
     at_limits: np.ndarray
+    steps: np.ndarray  # each channel's least difference, in working units: one count, even in floats
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,12 @@ def sample(
     if not all(np.any(guide.usable | guide.flat | guide.drawn) for guide in guides) and valid is not None:
         return None
     noisy = np.array([guides[leader].usable for leader in layout.leaders])
-    return Sampled(channels, guides, ((ends * noisy).sum(axis=2) / np.maximum(noisy.sum(axis=1), 1)).T)
+    at_limits = ((ends * noisy).sum(axis=2) / np.maximum(noisy.sum(axis=1), 1)).T
+    steps = np.full(len(stored), scale.step)
+    if stored.dtype.kind == "f":
+        jumps = np.abs(np.diff(stored.astype(float))) * scale.gain
+        steps = jumps.min(axis=(1, 2, 3), where=(jumps > 0) & whole[..., None, None], initial=np.inf)
+    return Sampled(channels, guides, at_limits, steps)
 
 
 def inspect_lines(
@@ -144,7 +150,7 @@ def settle(
     for n, leader in enumerate(layout.leaders):
         noise = channels[n if layout.rotation is None else 0]
         # Shot noise dies away towards black, so there zeros and flat areas are true readings.
-        if noise.correlated < 0.2 and noise.curve is None and noise.sigma > _STRONG_NOISE * scale.step:
+        if noise.correlated < 0.2 and noise.curve is None and noise.sigma > _STRONG_NOISE * sampled.steps[n]:
             clipped[n] = np.where(sampled.at_limits[n] > _CLIPPED_SHARE, noise.sigma / scale.gain, 0)
             has_graphics |= bool(np.any(sampled.guides[leader].flat | sampled.guides[leader].drawn))
     return NoiseEstimate(channels, guides, clipped, has_graphics)
