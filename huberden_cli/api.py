@@ -20,6 +20,16 @@ from huberden_cli.pipeline.result import Result
 
 Place = tuple[int, ...]
 
+_USE_STRENGTH = (
+    "the noise is measured, so leave it out, or use strength=2 for smoother and strength=0.5 for sharper"
+)
+# Keywords that other denoisers have.
+_GUESSES = {
+    "weight": _USE_STRENGTH,
+    "preset": 'use config, such as config="best"',
+    "multichannel": "use channel_axis=-1 for colour, or channel_axis=None for no channels",
+}
+
 
 def denoise(
     image: ArrayLike,
@@ -70,6 +80,9 @@ def denoise(
     Raises `SettingsError` for an unknown key or a bad value, and `ImageError` for an unusable array.
     """
     given = locals()
+    if not isinstance(config, str | os.PathLike | None):
+        advice = "pass settings as keywords" if isinstance(config, dict) else _USE_STRENGTH
+        raise SettingsError(f"config is a preset's name or a YAML file, not {config!r}: {advice}")
     named = {spec.keyword: given[spec.keyword] for spec in SPECS if given.get(spec.keyword) is not None}
     params = load_params(config, _settings(named, other_spellings))
     array = _as_array(image)
@@ -115,11 +128,9 @@ def estimate_noise(image: ArrayLike, *, channel_axis: int | Auto | None = "auto"
 
 
 def _settings(named: dict[str, object], other_spellings: dict[str, float | bool | str]) -> dict[str, object]:
-    if "weight" in other_spellings:
-        raise SettingsError(
-            "there is no weight: the noise is measured, so leave it out, "
-            "or use strength=2 for smoother and strength=0.5 for sharper"
-        )
+    for guess, hint in _GUESSES.items():
+        if guess in other_spellings:
+            raise SettingsError(f"there is no {guess}: {hint}")
     if "dtype" in named and not isinstance(named["dtype"], str):
         with suppress(TypeError):
             named["dtype"] = np.dtype(named["dtype"]).name  # type: ignore[call-overload]
