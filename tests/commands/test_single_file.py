@@ -46,6 +46,11 @@ def test_the_line_says_what_happened(arguments, words):
     assert words in denoise(*arguments.split()).stderr
 
 
+def test_far_too_large_a_sigma_is_not_said_to_remove_almost_nothing():
+    line = denoise("in.png", "--sigma", "2500").stderr.splitlines()[0]
+    assert float(re.search(r"noise 2500 given, (\S+) removed", line)[1]) > 10
+
+
 def test_the_log_describes_the_run():
     denoise("in.png", "-o", "out.png", "--rho", "1.5")
     log = log_of("out.png")

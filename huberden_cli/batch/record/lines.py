@@ -56,7 +56,7 @@ def _noise_and_removal(outcome: TaskOutcome, removed: float) -> str:
         noise = f"noise {level} found" if high else "no noise found"
     if not removed:
         return f"{noise}, nothing removed"
-    if removed < _NEXT_TO_NOTHING * typical:
+    if params["sigma"] == "auto" and removed < _NEXT_TO_NOTHING * typical:  # A given one may be far off.
         return f"{noise}, almost nothing removed ({_level(removed)})"
     return f"{noise}, {_level(removed)} removed"
 
