@@ -13,7 +13,7 @@ from files.made import (
     scene,
     shown,
 )
-from PIL import JpegImagePlugin
+from PIL import Image, ImageFile, JpegImagePlugin
 
 from huberden_cli.errors import ImageError
 from huberden_cli.files.reading import read_picture
@@ -102,3 +102,17 @@ def test_progressive_noise_at_full_quality_fits_the_encoder():
     noise = random_samples((300, 300, 3))
     data = by_pillow(np.zeros_like(noise), "JPEG", quality=100, subsampling=0, progressive=True)
     assert error(rewrite(data, change=lambda pixels: noise)[0], noise) < 1
+
+
+def test_pillows_buffer_size_is_left_alone_since_threads_share_it(monkeypatch):
+    noise = random_samples((300, 300, 3))
+    data = by_pillow(np.zeros_like(noise), "JPEG", progressive=True)
+    before, during, save = ImageFile.MAXBLOCK, set(), Image.Image.save
+
+    def watched(*arguments, **settings):
+        during.add(ImageFile.MAXBLOCK)
+        save(*arguments, **settings)
+
+    monkeypatch.setattr(Image.Image, "save", watched)
+    rewrite(data, change=lambda pixels: noise)
+    assert during == {before}

@@ -76,6 +76,15 @@ def test_metadata_and_orientation_travel_in_and_out():
     assert plain in again and opened(rewrite(again, "png")[0]).info["exif"] == camera_exif(6)
 
 
+def test_the_exif_box_starts_with_the_offset_of_its_tiff_header():
+    tiff = camera_exif(1).removeprefix(b"Exif\0\0")
+    written, _ = rewrite(by_pillow(scene(), "WEBP", lossless=True, exif=camera_exif(1)), "jxl")
+    box = (12 + len(tiff)).to_bytes(4, "big") + b"Exif\0\0\0\0" + tiff
+    assert box in written
+    offset = written.replace(box, Box(b"Exif", b"\0\0\0\6Exif\0\0" + tiff).packed())
+    assert box in rewrite(offset, change=nudged)[0]
+
+
 def test_a_packed_jpeg_stays_one_with_all_its_metadata():
     inner = by_pillow(scene(), "JPEG", exif=camera_exif(6), icc_profile=ICC, xmp=XMP, quality=90)
     written, warnings = rewrite(bytes(imagecodecs.jpegxl_encode_jpeg(inner)), change=nudged)
