@@ -23,7 +23,12 @@ from huberden_cli.errors import SettingsError
 )
 @click.option("-r", "--recursive", is_flag=True, help="Look inside sub-folders, and mirror them.")
 @click.option("--format", "extension", metavar="EXT", help="Write this format, such as png or tif.")
-@click.option("--quality", type=click.IntRange(1, 100), metavar="N", help="For JPEG, WebP and HEIC.")
+@click.option(
+    "--quality",
+    type=click.IntRange(1, 100),
+    metavar="N",
+    help="For JPEG, WebP, HEIC, AVIF, JPEG XL and a TIFF's JPEG tiles.",
+)
 @click.option("--keep-dates", is_flag=True, help="Give each output its input's modification time.")
 @click.option(
     "--exclude",
