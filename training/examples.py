@@ -19,7 +19,7 @@ MIXTURE = {
     "white": 0.42, "shot": 0.12, "speckle": 0.01, "sensor": 0.1, "grain": 0.18, "blurred_white": 0.03,
     "compressed_white": 0.02, "blocks": 0.02, "faint": 0.025, "real": 0.1,
 }  # fmt: skip
-_FROM_A_CAMERA = ("sensor", "grain")
+_FROM_A_CAMERA = ("sensor", "grain", "reduced")
 _KNOTS = 12
 
 
@@ -55,6 +55,10 @@ class Examples:
         kind = str(rng.choice(list(mixture), p=shares / shares.sum()))
         if kind == "real":
             noisy, clean = self._real_pair(rng, size)
+        elif kind == "on_black":
+            clean = self._scene(rng, size, "shot")
+            clean = np.maximum(clean - np.quantile(clean, rng.uniform(0, 0.7)), 0)
+            kind, noisy = "white", noises.white(rng, clean)
         else:
             clean = self._scene(rng, size, kind)
             if kind == "none":
@@ -88,7 +92,8 @@ class Examples:
         elif draw > 0.985:
             scene = drawings.empty_field(rng, size)
         else:
-            reductions = (0.35, 1.3) if is_camera else (0.8, 3.5) if kind == "none" else (0.75, 2.2)
+            # At full size a "clean" photo still shows its camera's noise.
+            reductions = (0.35, 1.3) if is_camera else (1.1, 3.5) if kind == "none" else (0.75, 2.2)
             scene = self._photo(rng, size, log_uniform(rng, *reductions))
             scene = _regraded(rng, scene, is_camera)
         if rng.random() < (0.08 if is_camera else 0.55 if kind in ("shot", "faint") else 0.45):

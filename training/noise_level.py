@@ -13,14 +13,12 @@ from training import drawings
 from training.examples import MIXTURE, Examples
 
 _MIXTURE = MIXTURE | {
-    "white": 0.25,
-    "shot": 0.16,
-    "none": 0.22,
-    "blocks": 0.025,
-    "blurred_white": 0.04,
-    "faint": 0.05,
-}
-EXAMPLES, STEPS, RATE = 24_000, 8000, 0.008
+    "white": 0.25, "on_black": 0.03, "shot": 0.16, "none": 0.22, "reduced": 0.17, "grain": 0.13,
+    "blocks": 0.025, "blurred_white": 0.04, "faint": 0.05,
+}  # fmt: skip
+# Noise that was there before the tone curve was applied.
+_DEVELOPED = ("sensor", "real")
+EXAMPLES, STEPS, RATE = 36_000, 14_000, 0.008
 _PATCHES, _BATCH, _CHUNK = 64, 48, 2000
 _WIDTH, _HEADS = 64, 4
 _GREY_LEVEL = 1 / 255
@@ -36,13 +34,13 @@ class NoiseLevel(nn.Module):
         self.context, self.patch2, self.patch3 = (nn.Linear(_WIDTH, _WIDTH) for _ in range(3))
         self.knot1, self.knot2 = nn.Linear(_WIDTH + knot_features, _WIDTH), nn.Linear(_WIDTH, _WIDTH)
         self.whole1, self.whole2 = nn.Linear(3 * _WIDTH, 2 * _WIDTH), nn.Linear(2 * _WIDTH, _WIDTH)
-        self.level, self.summary = nn.Linear(_WIDTH, 1), nn.Linear(_WIDTH, 15)
+        self.level, self.summary = nn.Linear(_WIDTH, 1), nn.Linear(_WIDTH, 16)
 
     def hidden(self) -> list[nn.Parameter]:
         return [m.weight for m in self.children() if isinstance(m, nn.Linear) and m.out_features >= _WIDTH]
 
     def forward(self, patches: Tensor, knots: Tensor, nearness: Tensor) -> tuple[Tensor, Tensor]:
-        """Logarithms: the level at each knot; then ten bands, three channels, white noise's σ and odds."""
+        """As `huberden_cli.noise.network.answer`, for a batch."""
         count = len(patches)
         absent = (nearness.sum(1)[..., None] < 0.5) * -1e4
 
@@ -87,6 +85,7 @@ def _record(examples: Examples, number: int) -> dict[str, np.ndarray]:
         "channels": np.broadcast_to(example.channels, 3),
         "white": example.unclipped / found.unit,
         "is_white": example.kind == "white",
+        "is_developed": example.kind in _DEVELOPED,
         "has_noise": example.kind != "none",
         "grey_level": (0.2 * example.sigma if example.kind == "faint" else _GREY_LEVEL) / found.unit,
     }
@@ -111,15 +110,15 @@ def loss(network: NoiseLevel, data: dict[str, Tensor], seed: int, step: int) -> 
     chosen = np.random.default_rng([seed, step]).integers(len(data["knots"]), size=_BATCH)
     batch = {name: values[chosen] for name, values in data.items()}
     levels, summary = network(batch["patches"], batch["knots"], batch["nearness"])
-    bands, channels, white, odds = summary.split([10, 3, 1, 1], 1)
-    # Errors far below one grey level do not matter, and too high a level does more harm than too low.
+    bands, channels, white, odds = summary.split([10, 3, 1, 2], 1)
+    # Errors far below one grey level do not matter. The edge map forgives too high a level more readily.
     floor, has_noise, is_white = batch["grey_level"][:, None].log(), batch["has_noise"], batch["is_white"]
     error = torch.logaddexp(levels, floor) - torch.logaddexp(batch["levels"].log(), floor)
     weight = batch["shares"].sqrt()
-    total = ((error.abs() + 0.1 * error + 0.3 * error.square()) * weight).sum(1) / weight.sum(1)
+    total = ((error.abs() - 0.2 * error + 0.3 * error.square()) * weight).sum(1) / weight.sum(1)
     total += has_noise * 0.5 * (bands - batch["bands"].flatten(1).clamp(min=0.03).log()).abs().mean(1)
     total += has_noise * 0.5 * (channels - batch["channels"].clamp(min=0.1).log()).abs().mean(1)
     total += is_white * (white[:, 0] - batch["white"].clamp(min=1e-3).log()).abs()
-    return (
-        total + 0.1 * functional.binary_cross_entropy_with_logits(odds[:, 0], is_white, reduction="none")
-    ).mean()
+    kinds = torch.stack([is_white, batch["is_developed"]], 1)
+    doubt = functional.binary_cross_entropy_with_logits(odds, kinds, reduction="none").sum(1)
+    return (total + 0.1 * doubt).mean()

@@ -107,6 +107,28 @@ def grain(rng: Generator, clean: np.ndarray) -> np.ndarray:
     return as_jpeg(rng, noisy, 82, 99) if rng.random() < 0.65 else as_bytes(noisy)
 
 
+def reduced(rng: Generator, clean: np.ndarray) -> np.ndarray:
+    """A camera's noise reduction: it takes fine scales and colour first, and holds back near detail."""
+    count = clean.shape[2]
+    light = clean.mean(axis=2, keepdims=True)
+    noise, detail = _normal(rng, clean.shape), light
+    cut, colour_cut, spared = log_uniform(rng, 0.04, 0.5), log_uniform(rng, 0.02, 0.15), rng.uniform(0, 0.8)
+    sigma, left = log_uniform(rng, 1.3, 8) / 255, np.zeros_like(noise)
+    for octave in range(5):
+        coarser = [ndimage.gaussian_filter(x, 0.8 * 2**octave, axes=(0, 1)) for x in (noise, detail)]
+        busy = ndimage.gaussian_filter((detail - coarser[1]) ** 2, 1.5 + octave, axes=(0, 1))
+        kept = 1 / (1 + (0.3 / 2**octave / np.array([cut, colour_cut, colour_cut][:count])) ** 1.5)
+        kept = kept * (1 + 2 * spared * busy / (busy + sigma**2))
+        left += kept * (noise - coarser[0] * (octave < 4))
+        noise, detail = coarser
+    left = ndimage.gaussian_filter(left, rng.uniform(0.3, 0.8), axes=(0, 1))
+    if count == 3:
+        left = left * [1, *[log_uniform(rng, 0.25, 0.8) * left[..., 0].std() / left[..., 1:].std()] * 2] @ YCC
+    left *= np.exp(-rng.uniform(0, 3) * (np.sqrt(light) - rng.uniform(0.1, 0.7)) ** 2)
+    noisy = clean + left * (sigma / left.std())
+    return as_jpeg(rng, noisy, 85, 99) if rng.random() < 0.85 else as_bytes(noisy)
+
+
 def blurred_white(rng: Generator, clean: np.ndarray) -> np.ndarray:
     noise = ndimage.gaussian_filter(_normal(rng, clean.shape), rng.uniform(0.4, 1.6), axes=(0, 1))
     return as_bytes(clean + noise * (log_uniform(rng, 3, 22) / 255 / noise.std()))
