@@ -3,7 +3,7 @@ strength: 1                  # higher is smoother; 0 changes nothing
 sigma: auto                  # noise level in the file's own units (0-255 for 8 bits)
 noise_model: auto            # auto allows for brightness, clipping and correlation; uniform does not
 color: rgb                   # rgb (one shared edge map), independent or ycc
-edge_map: auto               # learned or formula; auto is formula
+edge_map: auto               # learned or formula; auto is learned wherever that applies
 texture: false               # true adds the slower stage that keeps fine texture
 volume: false                # true couples a stack's planes along Z, or else time
 hot_pixels: false            # true replaces isolated outliers first

@@ -215,8 +215,13 @@ class Params:
         return {spec.key: getattr(self, spec.keyword) for spec in SPECS}
 
     @property
+    def follows_noise(self) -> bool:
+        """Whether the weight and the result allow for the kind of noise. Given numbers mean the plain energy."""
+        return self.noise_model == "auto" and self.lam == "auto" and self.edge_gain == "auto"
+
+    @property
     def learns_edges(self) -> bool:
-        return self.edge_map == "learned"
+        return self.edge_map != "formula" and not self._needs_formula()
 
     def _needs_formula(self) -> list[str]:
         """The settings that name an exact energy, or one that the network was not trained for."""

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from huberden_cli.arrays.colour import OPPONENT, YCC
-from huberden_cli.noise.curve import NoiseCurve
+from huberden_cli.noise.level import NoiseCurve
 from huberden_cli.weights import network_inputs as inputs
 from training.examples import Examples
 from training.solve import BATCH, Minimiser

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from huberden_cli.arrays.colour import OPPONENT
 from huberden_cli.noise.bands import haar_bands
-from huberden_cli.noise.curve import NoiseCurve
+from huberden_cli.noise.level import NoiseCurve
 from huberden_cli.weights.network_inputs import cell_brightness, halved
 from training import drawings, noises
 from training.drawings import Generator, log_uniform
@@ -29,6 +29,7 @@ class Example:
 
     kind: str
     noisy: np.ndarray
+    clean: np.ndarray
     target: np.ndarray
     sigma: float
     curve: NoiseCurve
@@ -63,7 +64,7 @@ class Examples:
             clean = self._scene(rng, size, kind)
             if kind == "none":
                 noisy = clean = (
-                    noises.as_jpeg(rng, clean, 70, 98) if rng.random() < 0.5 else noises.as_bytes(clean)
+                    noises.as_jpeg(rng, clean, 82, 98) if rng.random() < 0.5 else noises.as_bytes(clean)
                 )
             else:
                 noisy = getattr(noises, kind)(rng, clean)
@@ -92,8 +93,7 @@ class Examples:
         elif draw > 0.985:
             scene = drawings.empty_field(rng, size)
         else:
-            # At full size a "clean" photo still shows its camera's noise.
-            reductions = (0.35, 1.3) if is_camera else (1.1, 3.5) if kind == "none" else (0.75, 2.2)
+            reductions = (0.35, 1.3) if is_camera else (0.8, 3.5) if kind == "none" else (0.75, 2.2)
             scene = self._photo(rng, size, log_uniform(rng, *reductions))
             scene = _regraded(rng, scene, is_camera)
         if rng.random() < (0.08 if is_camera else 0.55 if kind in ("shot", "faint") else 0.45):
@@ -144,5 +144,5 @@ def describe(kind: str, noisy: np.ndarray, clean: np.ndarray) -> Example:
     # Noise that points towards mid-grey is not clipped, and holds half of the variance.
     inwards = np.maximum(np.where(clean < 0.5, noisy - clean, clean - noisy), 0)
     return Example(
-        kind, noisy, target, sigma, curve, bands, channels, float(np.sqrt(2 * np.mean(inwards**2)))
+        kind, noisy, clean, target, sigma, curve, bands, channels, float(np.sqrt(2 * np.mean(inwards**2)))
     )

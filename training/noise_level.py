@@ -18,7 +18,7 @@ _MIXTURE = MIXTURE | {
 }  # fmt: skip
 # Noise that was there before the tone curve was applied.
 _DEVELOPED = ("sensor", "real")
-EXAMPLES, STEPS, RATE = 36_000, 14_000, 0.008
+EXAMPLES, STEPS, RATE = 36_000, 9000, 0.008
 _PATCHES, _BATCH, _CHUNK = 64, 48, 2000
 _WIDTH, _HEADS = 64, 4
 _GREY_LEVEL = 1 / 255

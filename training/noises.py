@@ -126,7 +126,9 @@ def reduced(rng: Generator, clean: np.ndarray) -> np.ndarray:
         left = left * [1, *[log_uniform(rng, 0.25, 0.8) * left[..., 0].std() / left[..., 1:].std()] * 2] @ YCC
     left *= np.exp(-rng.uniform(0, 3) * (np.sqrt(light) - rng.uniform(0.1, 0.7)) ** 2)
     noisy = clean + left * (sigma / left.std())
-    return as_jpeg(rng, noisy, 85, 99) if rng.random() < 0.85 else as_bytes(noisy)
+    # Such pictures leave the camera as JPEGs, and are often saved again at a lower quality.
+    noisy = as_jpeg(rng, noisy, 88, 99)
+    return as_jpeg(rng, noisy, 60, 90) if rng.random() < 0.6 else noisy
 
 
 def blurred_white(rng: Generator, clean: np.ndarray) -> np.ndarray:

@@ -9,11 +9,11 @@ import numpy as np
 from huberden_cli.arrays.colour import ColourLayout
 from huberden_cli.arrays.samples import Scale
 from huberden_cli.arrays.source import SourceImage
-from huberden_cli.noise.clipped import is_clipped
+from huberden_cli.noise.bias import is_clipped, true_tones
 from huberden_cli.noise.estimate import ROUNDING_NOISE, NoiseEstimate
 from huberden_cli.noise.features import photographic
+from huberden_cli.noise.level import Noise
 from huberden_cli.noise.profile import NoiseProfile, find_profile
-from huberden_cli.noise.spectrum import Noise
 from huberden_cli.noise.survey import PATCH
 
 # Weaker noise, in grey levels, is flat here and there by chance.
@@ -55,7 +55,9 @@ def estimate(
             ):
                 level = profile.sigma * share
                 row[:] = [level / scale.gain * is_clipped(samples, limit, level) for limit in limits]
-    return NoiseEstimate(*_of_planes(profiles, layout), clipped, has_graphics, profiles)
+    ranges = np.array([source.ranges for source in sources], float)
+    tones = true_tones(profiles[0], scale, ranges.max()) if layout.is_colour and ranges.min() >= 0 else []
+    return NoiseEstimate(*_of_planes(profiles, layout), clipped, has_graphics, profiles, tones=tones)
 
 
 def _sample(sources: Sequence[SourceImage]) -> tuple[np.ndarray, np.ndarray]:

@@ -15,7 +15,7 @@ _KNOWN = 7  # the knot feature that says whether any pixels lie there
 
 
 def answer(patches: np.ndarray, knots: np.ndarray, nearness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Logarithms: the level at each knot; then ten bands, three channels, white noise's σ and odds."""
+    """Logarithms: each knot's level; then ten bands, three channels, white σ, and two kinds' odds."""
     stored = load_arrays(WEIGHTS_FILE)
 
     def layer(name: str, values: np.ndarray) -> np.ndarray:

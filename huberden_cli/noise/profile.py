@@ -7,12 +7,12 @@ import numpy as np
 
 from huberden_cli.noise import features, network
 from huberden_cli.noise.bands import BANDS, SHARES, cosine_spectrum
-from huberden_cli.noise.curve import NoiseCurve
-from huberden_cli.noise.spectrum import Noise
+from huberden_cli.noise.level import Noise, NoiseCurve
 
 _LEVELS = (0.1, 10.0)
 # An estimate below this share of a given σ has found something else, and says nothing of the noise's kind.
 _SAME_NOISE = 1 / 3
+_SURE = 4.0  # as odds
 _FULLY_CORRELATED = 3.0  # the middle band over the finest
 
 
@@ -27,6 +27,8 @@ class NoiseProfile:
     channels: np.ndarray = field(repr=False)
     curve: NoiseCurve | None = None
     is_white: bool = True
+    # Whether it was there before a camera's tone curve was applied.
+    is_developed: bool = False
 
     @classmethod
     def white(cls, sigma: float, colours: int) -> "NoiseProfile":
@@ -69,13 +71,16 @@ def find_profile(patches: np.ndarray, low: np.ndarray, high: np.ndarray) -> Nois
     found = features.describe(*(x[:1] if is_grey else x for x in (patches, low, high)))
     logarithms = network.answer(found.patches, found.knots, found.nearness)
     levels, summary = (np.exp(np.clip(values, -30, 30).astype(float)) for values in logarithms)
-    is_white = bool(summary[-1] > 1)
-    sigma = float(summary[-2]) if is_white else math.sqrt(found.shares @ levels**2)
+    *_, white_sigma, white_odds, developed_odds = summary.tolist()
+    is_white = white_odds > 1
+    sigma = white_sigma if is_white else math.sqrt(found.shares @ levels**2)
 
     bands = summary[: 2 * BANDS].reshape(2, BANDS) * [[1], [not is_grey]]
     if is_white:
         bands[:] = np.sqrt(bands**2 @ SHARES)[:, None]
     bands /= math.sqrt([1, 2] @ bands**2 @ SHARES)
-    channels = np.ones(colours) if is_grey else summary[2 * BANDS : -2]
+    channels = np.ones(colours) if is_grey else summary[2 * BANDS : -3]
     curve = NoiseCurve(found.brightness, np.clip(levels / sigma, *_LEVELS))
-    return NoiseProfile(sigma * found.unit, bands, channels / np.sqrt(np.mean(channels**2)), curve, is_white)
+    channels /= np.sqrt(np.mean(channels**2))
+    is_developed = developed_odds > _SURE and not (is_white or is_grey)
+    return NoiseProfile(sigma * found.unit, bands, channels, curve, is_white, is_developed)

@@ -23,10 +23,6 @@ class Survey:
     """One plane's patches. `power` is (patches, 64): each filter's mean square, corrected for clipping."""
 
     power: np.ndarray
-    brightness: np.ndarray
-    # The share of white noise's variance that the patch's clipping would leave.
-    unclipped: np.ndarray
-    valid: np.ndarray
     flat: np.ndarray
     drawn: np.ndarray
     usable: np.ndarray
@@ -60,7 +56,7 @@ def survey(patches: np.ndarray, clipped: np.ndarray, valid: np.ndarray, level: f
     drawn = valid & (runs > _RUN_SHARE) & (band(power, 1, 14) > _EDGE_LEVELS * level)
     flat = valid & same.all(axis=2).any(axis=1)
     usable = valid & ~flat & ~drawn & (clipped <= _MOST_CLIPPED)
-    return Survey(power, brightness, unclipped, valid, flat, drawn, usable, centred)
+    return Survey(power, flat, drawn, usable, centred)
 
 
 def evenness(patches: np.ndarray) -> float:

@@ -9,7 +9,7 @@ from huberden_cli.arrays.samples import Scale
 from huberden_cli.arrays.stored import fingerprint
 from huberden_cli.model.energy import Measure
 from huberden_cli.noise.estimate import NoiseEstimate
-from huberden_cli.noise.spectrum import Noise
+from huberden_cli.noise.level import Noise
 from huberden_cli.pipeline.result import ChannelResult
 from huberden_cli.pipeline.smoothing import Observer
 from huberden_cli.solvers.driver import Outcome
@@ -23,19 +23,24 @@ def record_smoothing(
     outcomes: list[Outcome],
     noise: NoiseEstimate,
     scale: Scale,
-    blotches: bool,
+    is_learned: bool,
 ) -> None:
-    is_learned, solved = bool(noise.profiles), list(zip(channels, outcomes, strict=True))
+    solved = list(zip(channels, outcomes, strict=True))
     chromas = [outcome for channel, outcome in solved if channel.is_colour_step]
     for channel, outcome in solved[len(chromas) :]:
-        steps = {"clipped": bool(noise.clipped[channel.index].any()), "graphics": noise.has_graphics}
+        steps = {
+            "clipped": bool(noise.clipped[channel.index].any()),
+            "tone_curve": bool(noise.tones),
+            "graphics": noise.has_graphics,
+            "blotches": bool(chromas) and channel.noise.correlated > 0,
+        }
         results[channel.index] = ChannelResult(
             results[channel.index].name,
             channel.noise.sigma / scale.gain,
-            channel.numbers.k,
-            channel.numbers.lam,
-            None if is_learned else channel.numbers.edge_gain,
-            noise=_describe(channel.noise, scale) | steps | {"blotches": blotches},
+            channel.settings.k,
+            channel.settings.lam,
+            None if is_learned else channel.settings.edge_gain,
+            noise=_describe(channel.noise, scale) | steps,
             edge_map="learned" if is_learned else "formula",
             weights_file=fingerprint(WEIGHTS_FILE) if is_learned else None,
             color_step=summary(_together(chromas), scale) if chromas else None,

@@ -9,11 +9,10 @@ import numpy as np
 from huberden_cli.arrays.colour import ColourLayout, colour_layout
 from huberden_cli.arrays.samples import find_scale
 from huberden_cli.arrays.source import SourceImage
-from huberden_cli.noise import learned
-from huberden_cli.noise.estimate import NoiseEstimate, by_rules
-from huberden_cli.noise.spectrum import Noise
+from huberden_cli.noise import learned, uniform
+from huberden_cli.noise.estimate import NoiseEstimate
+from huberden_cli.noise.level import Noise
 from huberden_cli.params import Params
-from huberden_cli.weights.plan import is_local
 
 # Planes are pooled up to these limits, evenly spaced through the series.
 _MOST_PLANES, _MOST_SAMPLES = 16, 16_000_000
@@ -46,8 +45,8 @@ def measure_sources(sources: Sequence[SourceImage], params: Params, layout: Colo
     whole = sources[0] if len(sources) == 1 else _end_to_end(sources)
     scale = find_scale(whole.stored, whole.valid)
     sigma = params.sigma * scale.gain if isinstance(params.sigma, float) else None
-    found = learned.estimate(sources, layout, scale, sigma) if params.learns_edges else None
-    return replace(found or by_rules(whole, layout, scale, sigma, is_local(params)), scale=scale)
+    found = learned.estimate(sources, layout, scale, sigma) if params.follows_noise else None
+    return replace(found or uniform.estimate(whole, layout, scale, sigma), scale=scale)
 
 
 def _end_to_end(sources: Sequence[SourceImage]) -> SourceImage:

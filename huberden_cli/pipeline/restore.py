@@ -20,10 +20,10 @@ from huberden_cli.texture.stage import SMALLEST_SIDE, Texture
 from huberden_cli.tiles.image import TiledImage
 from huberden_cli.tiles.threads import TileThreads
 from huberden_cli.weights.learned import LearnedWeights
-from huberden_cli.weights.of_tile import TileWeights
-from huberden_cli.weights.plan import Channel, is_local, plan_blotches, plan_channels, plan_learned
+from huberden_cli.weights.of_formula import FormulaWeights
+from huberden_cli.weights.plan import Channel, plan_formula, plan_learned
 
-_SMOOTHING_SHARE_OF_BEST = 0.03
+_SMOOTHING_SHARE_OF_BEST = 0.2
 
 
 @falls_back
@@ -61,38 +61,50 @@ def restore(
     scale = noise.scale or find_scale(source.stored, source.valid)
 
     # 2. Fix each channel's energy, and where its weights come from.
-    is_learned = bool(noise.profiles)
+    is_learned = params.learns_edges and bool(noise.profiles)
     channels = (
         plan_learned(params, scale, layout, noise)
         if is_learned
-        else plan_channels(source.filled, params, scale, layout, noise)
+        else plan_formula(source.filled, params, scale, layout, noise)
     )
     if not channels:
         return Result(image.astype(dtype), results, backend, maps)
     weights = (
         LearnedWeights(layout, noise.profiles, params.rho, backend)
         if is_learned
-        else TileWeights(layout, noise.guides, params.rho, is_local(params), backend)
+        else FormulaWeights(layout, noise, params.rho, backend)
     )
 
+    if maps and is_learned:
+        maps |= {name: np.ones(shape, np.float32) for name in ("across", "down")}
+
     # 3. Minimise it, tile by tile.
-    clipped = noise.clipped * min(params.strength, 1)
     precision = _precision(source, params, scale, channels)
-    blotches = None if is_learned else plan_blotches(params, layout, noise)
+    amount = min(params.strength, 1)
+    tones = [(mean, mean + amount * (true - mean)) for mean, true in noise.tones]
     tiled = TiledImage(
-        source.filled, scale, precision, backend, layout.rotation, source.ranges, clipped, blotches
+        source.filled,
+        scale,
+        precision,
+        backend,
+        layout.rotation,
+        source.ranges,
+        amount * noise.clipped,
+        tones,
     )
-    crew = TileThreads(threads or usable_cores(), progress)
-    crew.begin_stage(0, _SMOOTHING_SHARE_OF_BEST if params.texture else 1)
+    has_texture = params.texture and min(shape[:2]) >= SMALLEST_SIDE
+    tile_threads = TileThreads(threads or usable_cores(), progress)
+    tile_threads.begin_stage(0, _SMOOTHING_SHARE_OF_BEST if has_texture else 1)
     out = np.empty(shape, np.dtype(dtype).newbyteorder("="))
     watcher = observe and account.in_stored_units(observe, scale)
-    outcomes = Smoothing(tiled, params, channels, weights, crew, out, watcher, maps).run()
-    account.record_smoothing(results, channels, outcomes, noise, scale, blotches is not None)
+    first = tiled.uncorrected() if has_texture else tiled
+    outcomes = Smoothing(first, params, channels, weights, tile_threads, out, watcher, maps).run()
+    account.record_smoothing(results, channels, outcomes, noise, scale, is_learned)
 
     # 4. For `best`, solve again with that result as the pilot.
     channels = [channel for channel in channels if not channel.is_colour_step]
-    if params.texture and min(shape[:2]) >= SMALLEST_SIDE:
-        outcomes = Texture(tiled, params, layout, channels, crew, out).run(_SMOOTHING_SHARE_OF_BEST)
+    if has_texture:
+        outcomes = Texture(tiled, params, layout, channels, tile_threads, out).run(_SMOOTHING_SHARE_OF_BEST)
         for channel, outcome in zip(channels, outcomes, strict=True):
             results[channel.index].texture = account.summary(outcome, scale)
 

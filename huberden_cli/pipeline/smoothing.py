@@ -24,8 +24,8 @@ from huberden_cli.tiles.threads import TileThreads
 from huberden_cli.weights.calibration import ADAPTIVE_EPSILON, ADAPTIVE_PASSES
 from huberden_cli.weights.formula import SMALLEST_WEIGHT, adaptive_factor
 from huberden_cli.weights.learned import LearnedWeights
-from huberden_cli.weights.local import CELL
-from huberden_cli.weights.of_tile import TileWeights
+from huberden_cli.weights.network import CELL
+from huberden_cli.weights.of_formula import FormulaWeights
 from huberden_cli.weights.plan import Channel
 
 Observer = Callable[[int, int, np.ndarray, Measure], None]
@@ -41,11 +41,11 @@ _QUIET_TILE_SHARE = 0.03
 
 @dataclass
 class Smoothing:
-    canvas: TiledImage
+    image: TiledImage
     params: Params
     channels: list[Channel]
-    weights: TileWeights | LearnedWeights
-    crew: TileThreads
+    weights: FormulaWeights | LearnedWeights
+    threads: TileThreads
     out: np.ndarray
     observe: Observer | None = None
     maps: dict[str, np.ndarray] = field(default_factory=dict)
@@ -55,10 +55,10 @@ class Smoothing:
         return certify(self._tiles, self._solve_tiles, self._halo(), _TILE_SHARE, self.params.tol)
 
     def _tiles(self, halo: int) -> list[Tile]:
-        shape = self.canvas.source.shape
+        shape = self.image.source.shape
         if self.observe or self.params.solver in PDE_SOLVERS or shape[0] * shape[1] <= LARGEST_WHOLE:
             return cut(shape, max(shape), 0)
-        return cut_for_threads(shape, TILE_SIZES[self.canvas.backend], halo)
+        return cut_for_threads(shape, TILE_SIZES[self.image.backend], halo)
 
     def _halo(self) -> int:
         """A border is felt for about √(2a/λh²) pixels for each factor of e."""
@@ -74,9 +74,9 @@ class Smoothing:
 
     def _solve_tiles(self, tiles: list[Tile], share: float) -> list[Outcome]:
         if len(tiles) == 1:
-            return next(iter(list(self.crew.map(partial(self._solve_tile, None, 1.0), tiles))))
-        seams = [Seams(tiles, self.canvas.precision) for _ in self.channels]
-        by_tile = list(self.crew.map(partial(self._solve_tile, seams, share), tiles))
+            return next(iter(list(self.threads.map(partial(self._solve_tile, None, 1.0), tiles))))
+        seams = [Seams(tiles, self.image.precision) for _ in self.channels]
+        by_tile = list(self.threads.map(partial(self._solve_tile, seams, share), tiles))
         outcomes = []
         for channel, seam, parts in zip(self.channels, seams, zip(*by_tile, strict=True), strict=True):
             along_seams = seam.measure(self._problem(channel, np.empty(0), np.empty(0)))
@@ -93,7 +93,7 @@ class Smoothing:
         self, seams: list[Seams] | None, share: float, tile: Tile, work: Workspace
     ) -> list[Outcome]:
         params = self.params
-        planes = self.canvas.read_data(tile.window, work, "smoothing.planes")
+        planes = self.image.read_data(tile.window, work, "smoothing.planes")
         solved = work.like("smoothing.solved", planes[:, *tile.inner])
         if sum(not channel.is_colour_step for channel in self.channels) < len(planes):
             solved[:] = planes[:, *tile.inner]
@@ -103,12 +103,10 @@ class Smoothing:
             channel = self.channels[number]
             data = planes[channel.index]
             if channel.is_colour_step:
-                axis = (YCC if self.canvas.rotation is None else np.eye(3))[channel.index].astype(
-                    planes.dtype
-                )
+                axis = (YCC if self.image.rotation is None else np.eye(3))[channel.index].astype(planes.dtype)
                 data = np.einsum("c,chw->hw", axis, planes, out=work.like("smoothing.chroma", data))
             problem = self._problem(channel, data, weight, edges)
-            solver = solver_class(params.solver, self.canvas.backend)(
+            solver = solver_class(params.solver, self.image.backend)(
                 problem, StepOptions(mu, params.relax, dt), work
             )
             stop = Stop(params.tol, params.max_iter)
@@ -129,9 +127,11 @@ class Smoothing:
             if self.maps:
                 shown = weight if edges is None else edges.mean(axis=0)
                 self.maps["weight"][*tile.owned, channel.index] = shown[tile.inner]
+                for name, edge in zip(("across", "down"), () if edges is None else edges, strict=False):
+                    self.maps[name][*tile.owned, channel.index] = edge[tile.inner]
                 factor = solver.problem.weight / weight if params.adaptive else _factor(channel, solver.u)
                 self.maps["lambda_map"][*tile.owned, channel.index] = factor[tile.inner]
-        self.canvas.write(solved, self.out, tile.owned, work)
+        self.image.write(solved, self.out, tile.owned, work)
         return outcomes
 
     def _solve_passes(self, channel: Channel, solver: Solver, stop: Stop) -> Outcome:
@@ -139,7 +139,7 @@ class Smoothing:
         first, done, history = solver.problem, 0, []
 
         def watch(iteration: int, measure: Measure) -> None:
-            self.crew.check()
+            self.threads.check()
             if self.observe and not channel.is_colour_step:
                 self.observe(channel.index, done + iteration, solver.u, measure)
 

@@ -1,4 +1,4 @@
-"""The texture stage's pilot: the first result, refined twice over groups of similar patches."""
+"""The texture stage's pilot: the first result, refined over groups of similar patches."""
 
 import numpy as np
 
@@ -6,18 +6,17 @@ from huberden_cli.arrays.blur import blur
 from huberden_cli.arrays.colour import ColourLayout
 from huberden_cli.arrays.cosine import SIZE
 from huberden_cli.arrays.workspace import Workspace
-from huberden_cli.noise.fitted import FITTED
-from huberden_cli.noise.spectrum import Noise
-from huberden_cli.texture import patches as similar_patches
-from huberden_cli.texture import patches_compiled as patch_calls
+from huberden_cli.noise.level import Noise
+from huberden_cli.texture import patches, patches_compiled
+from huberden_cli.texture.settings import settings_for
 from huberden_cli.tiles.cutting import Span, Tile, cut_for_threads
 from huberden_cli.tiles.image import TiledImage
 from huberden_cli.tiles.threads import TileThreads
 from huberden_cli.weights.plan import Channel
 
-TILE_SIZE, _HALO = 288, 24
-# Patches in a group, and pixels between groups, in each pass.
-PASSES = [(16, 6), (48, 7)]
+TILE_SIZE, _HALO = 512, 24
+# Patches in a group, and pixels between groups. Chroma has less detail to find.
+GROUPS, CHROMA_GROUPS = (48, 6), (32, 8)
 # The Gaussians, in pixels, that pool brightness and the change that the patches made.
 _BRIGHTNESS_RHO, _EMPTY_RHO = 2.0, 4.0
 
@@ -34,66 +33,51 @@ def at_windows(plane: np.ndarray) -> np.ndarray:
     return plane[SIZE // 2 : 1 - SIZE // 2, SIZE // 2 : 1 - SIZE // 2]
 
 
-def _keep_empty_areas_flat(
-    pilot: np.ndarray, smoothed: np.ndarray, spread: np.ndarray, work: Workspace
-) -> None:
-    """Patches are too small to average coarse noise away, so where they found nothing else, undo them."""
-    pilot -= smoothed
-    found = np.square(np.clip(pilot / spread, -100, 100))
-    found = np.square(blur(found, _EMPTY_RHO, found, work))
-    pilot *= found / (1 + found)
-    pilot += smoothed
-
-
 def make_pilot(
-    canvas: TiledImage,
+    tiled: TiledImage,
     smoothed: np.ndarray,
     layout: ColourLayout,
     channels: list[Channel],
     strength: float,
-    crew: TileThreads,
+    threads: TileThreads,
 ) -> np.ndarray:
     """The whole pilot as (C, H, W), in the solver's channels and working units."""
     height, width, count = smoothed.shape
-    pilot = np.empty((count, height, width), canvas.precision)
-    patches = patch_calls if canvas.backend == "numba" else similar_patches
-    settings = [
-        (FITTED.patch_first_ridge, FITTED.patch_first_residue),
-        (FITTED.patch_second_ridge, FITTED.patch_second_residue),
-    ]
+    pilot = np.empty((count, height, width), tiled.precision)
+    method = patches_compiled if tiled.backend == "numba" else patches
 
     def refine(tile: Tile, work: Workspace) -> None:
-        noisy = canvas.read_data(tile.window, work, "pilot.noisy")
-        first = canvas.read(smoothed, tile.window, work, "pilot.first")
-        planes, brightness = first.copy(), layout.guides(first)
-        # Channels with one leader have one noise curve.
-        noises = {channel.leader: channel.noise for channel in channels}
-        levels = {leader: noise_levels(noise, brightness[leader], work) for leader, noise in noises.items()}
-        for (size, step), (ridge, residue) in zip(PASSES, settings, strict=True):
-            rows, columns = (_corners(span, step) for span in (tile.rows, tile.columns))
-            # Some noise is let back in, for the sake of the texture that was smoothed away with it.
-            planes += residue * (noisy - planes)
-            guides, leader = layout.guides(planes).copy(), None
-            for channel in channels:
-                crew.check()
-                if channel.leader != leader:
-                    leader = channel.leader
-                    groups = patches.find_groups(guides[leader], rows, columns, size)
-                    level = at_windows(levels[leader])[np.ix_(rows, columns)]
-                sigma = strength * channel.sigma * channel.noise.blend(1, FITTED.grain_ridge)
-                sigma *= FITTED.patch_chroma if layout.is_chroma(channel.index) else 1
-                ridges = np.maximum(ridge * (SIZE * sigma * level.reshape(-1)) ** 2, 1e-30)
-                planes[channel.index] = patches.mix_groups(
-                    noisy[channel.index], planes[channel.index], groups, ridges
-                )
+        noisy = tiled.read_data(tile.window, work, "pilot.noisy")
+        first = tiled.read(smoothed, tile.window, work, "pilot.first")
+        pilot[:, *tile.owned] = first[:, *tile.inner]
+        guides, searched = layout.guides(first), None
         for channel in channels:
-            change = strength * channel.sigma * channel.noise.blend(FITTED.patch_flat, FITTED.grain_flat)
-            spread = levels[channel.leader] * change
-            _keep_empty_areas_flat(planes[channel.index], first[channel.index], spread, work)
-        pilot[:, *tile.owned] = planes[:, *tile.inner]
+            threads.check()
+            settings, own = settings_for(channel.noise.correlated), first[channel.index]
+            size, step = CHROMA_GROUPS if layout.is_chroma(channel.index) else GROUPS
+            rows, columns = (_corners(span, step) for span in (tile.rows, tile.columns))
+            if searched != (channel.leader, size, step):
+                searched = (channel.leader, size, step)
+                groups = method.find_groups(guides[channel.leader], rows, columns, size)
+                levels = noise_levels(channel.noise, guides[channel.leader], work)
+            spread = levels * (strength * (channel.noise.sigma or channel.sigma))
+            ridges = settings.ridge * (SIZE * at_windows(spread)[np.ix_(rows, columns)]) ** 2
+            # Some noise is let back in, for the sake of the texture that was smoothed away with it.
+            guide = own + settings.residue * (noisy[channel.index] - own)
+            change = method.mix_groups(noisy[channel.index], guide, groups, np.maximum(ridges, 1e-30).ravel())
+            change -= own
+            change *= min(settings.patch_share, 1) * _busyness(change, settings.flat * spread, work)
+            pilot[channel.index][tile.owned] += change[tile.inner]
 
-    list(crew.map(refine, cut_for_threads(smoothed.shape, TILE_SIZE, _HALO)))
+    list(threads.map(refine, cut_for_threads(smoothed.shape, TILE_SIZE, _HALO)))
     return pilot
+
+
+def _busyness(change: np.ndarray, spread: np.ndarray, work: Workspace) -> np.ndarray:
+    """From 0 to 1. Patches are too small to average coarse noise away, so empty areas are left as they were."""
+    found = np.square(np.clip(change / spread, -100, 100))
+    found = np.square(blur(found, _EMPTY_RHO, found, work))
+    return found / (1 + found)
 
 
 def _corners(span: Span, step: int) -> np.ndarray:

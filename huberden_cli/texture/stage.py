@@ -14,17 +14,17 @@ from huberden_cli.arrays.colour import ColourLayout
 from huberden_cli.arrays.cosine import SIZE, coverage_along
 from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.model.energy import Box, Measure
-from huberden_cli.noise.fitted import FITTED
 from huberden_cli.params import Params
 from huberden_cli.solvers.driver import Outcome, Stop, solve
 from huberden_cli.texture.bregman import FilterBregman
 from huberden_cli.texture.bregman_compiled import CompiledFilterBregman
 from huberden_cli.texture.energy import FilterProblem, FilterTerms, data_terms
 from huberden_cli.texture.pilot import at_windows, make_pilot, noise_levels
+from huberden_cli.texture.settings import settings_for
+from huberden_cli.tiles.certify import assembled, certify
 from huberden_cli.tiles.cutting import Tile, cut, cut_for_threads
 from huberden_cli.tiles.image import TiledImage
 from huberden_cli.tiles.threads import TileThreads
-from huberden_cli.weights.calibration import filter_recipe
 from huberden_cli.weights.plan import Channel
 
 # A smaller image cannot fill a group of similar patches.
@@ -42,76 +42,75 @@ _WRITE_SIZE = 512
 
 @dataclass
 class Texture:
-    canvas: TiledImage
+    tiled: TiledImage
     params: Params
     layout: ColourLayout
     channels: list[Channel]
-    crew: TileThreads
+    threads: TileThreads
     out: np.ndarray  # holds the first stage's result, and is overwritten
 
     def run(self, progress: float) -> list[Outcome]:
-        crew = self.crew
-        crew.begin_stage(progress, _PILOT_PROGRESS)
-        pilot = make_pilot(self.canvas, self.out, self.layout, self.channels, self.params.strength, crew)
+        threads = self.threads
+        threads.begin_stage(progress, _PILOT_PROGRESS)
+        pilot = make_pilot(self.tiled, self.out, self.layout, self.channels, self.params.strength, threads)
         marks = np.linspace(_PILOT_PROGRESS, 1, len(self.channels) + 1).tolist()
         outcomes = []
         # Luma goes last, because the others read their brightness from its pilot.
         for number, channel in enumerate(reversed(self.channels)):
-            crew.begin_stage(marks[number], marks[number + 1])
+            threads.begin_stage(marks[number], marks[number + 1])
             outcomes.append(self._solve_channel(channel, pilot))
 
         def write(tile: Tile, work: Workspace) -> None:
-            self.canvas.write(pilot[:, *tile.owned].copy(), self.out, tile.owned, work)
+            self.tiled.write(pilot[:, *tile.owned].copy(), self.out, tile.owned, work)
 
-        list(crew.map(write, cut(self.out.shape, _WRITE_SIZE, 0)))
+        list(threads.map(write, cut(self.out.shape, _WRITE_SIZE, 0)))
         return outcomes[::-1]
 
     def _solve_channel(self, channel: Channel, pilot: np.ndarray) -> Outcome:
         """Replace the channel's pilot by its result."""
-        tol, history = self.params.tol, []
         image, adjoint = np.empty_like(pilot[0]), np.empty_like(pilot[0])
-        halo, share = HALO, _TILE_SHARE
-        while True:
-            tiles = cut_for_threads(self.out.shape, TILE_SIZES[self.canvas.backend], halo)
+
+        def solve_tiles(tiles: list[Tile], share: float) -> list[Outcome]:
             adjoint[:] = 0
-            conjugate, iterations, ran_out = 0.0, 0, False
-            solved = self.crew.map(partial(self._solve_tile, channel, pilot, image, share), tiles)
+            conjugate, outcomes = 0.0, []
+            solved = self.threads.map(partial(self._solve_tile, channel, pilot, image, share), tiles)
             # Added here and not on the threads, so that the rounding never depends on their order.
             for tile, (outcome, terms) in zip(tiles, solved, strict=True):
                 adjoint[tile.window] += terms.adjoint
                 conjugate += terms.conjugate
-                iterations, ran_out = (
-                    max(iterations, outcome.iterations),
-                    ran_out or outcome.stop == "max_iter",
-                )
-            parts = self.crew.map(partial(self._measure_tile, channel, pilot, image, adjoint), tiles)
+                outcomes.append(outcome)
+            parts = self.threads.map(partial(self._measure_tile, channel, pilot, image, adjoint), tiles)
             energy, dual = np.sum(list(parts), axis=0).tolist()
-            measure = Measure(energy, energy - (dual - conjugate))
-            history.append((iterations, measure))
-            if measure.meets(tol) or ran_out or len(tiles) == 1:
-                pilot[channel.index] = image
-                return Outcome(
-                    measure, iterations, "converged" if measure.meets(tol) else "max_iter", history
-                )
-            halo, share = 2 * halo, share / 2
+            return [assembled(Measure(energy, energy - (dual - conjugate)), outcomes, self.params.tol)]
+
+        tiles = partial(cut_for_threads, self.out.shape, TILE_SIZES[self.tiled.backend])
+        (outcome,) = certify(tiles, solve_tiles, HALO, _TILE_SHARE, self.params.tol)
+        pilot[channel.index] = image
+        return outcome
 
     def _pose(
         self, channel: Channel, pilot: np.ndarray, tile: Tile, work: Workspace
     ) -> tuple[FilterProblem, np.ndarray]:
         """The tile's problem, and the centre that its unknown is measured from."""
-        f = self.canvas.read_data(tile.window, work, "texture.noisy")[channel.index]
-        guess = pilot[channel.index][tile.window]
+        f = self.tiled.read_channel(channel.index, tile.window, work)
+        noise, guess = channel.noise, pilot[channel.index][tile.window]
+        settings, sigma = (
+            settings_for(noise.correlated),
+            (noise.sigma or channel.sigma) * self.params.strength,
+        )
         detail = guess - blur(guess, _DETAIL_RHO, np.empty_like(f), work)
-        centre = guess - channel.noise.blend(FITTED.filter_freedom, FITTED.grain_freedom) * detail
+        centre = guess - settings.freedom * detail
         brightness = pilot[channel.index if self.layout.mean_guide else channel.leader][tile.window]
-        full_weight, half_point, k = filter_recipe(channel.noise, channel.sigma, self.params.strength)
-        level = at_windows(noise_levels(channel.noise, brightness, work))
+        level = at_windows(noise_levels(noise, brightness, work))
+        # Each filter's noise over σ. Its full weight is (α/κ) times that, and its half point τσ times that.
+        relative = np.sqrt((noise.spectrum + 1e-30) / (noise.spectrum.mean() + 1e-30) + 0.01).astype(f.dtype)
+        full_weight, half_point = settings.alpha / settings.kappa * relative, settings.tau * sigma * relative
         return FilterProblem(
-            f - centre, detail, level, full_weight.astype(f.dtype), half_point.astype(f.dtype), k
+            f - centre, detail, level, full_weight, half_point, settings.kappa * sigma
         ), centre
 
     def _solver(self, problem: FilterProblem, guess: np.ndarray, work: Workspace) -> FilterBregman:
-        return (CompiledFilterBregman if self.canvas.backend == "numba" else FilterBregman)(
+        return (CompiledFilterBregman if self.tiled.backend == "numba" else FilterBregman)(
             problem, guess, work
         )
 
@@ -131,7 +130,7 @@ class Texture:
         outcome = solve(
             solver,
             Stop(tol, self.params.max_iter, allowance=allowance, first_check=_FIRST_CHECK),
-            self.crew.check,
+            self.threads.check,
         )
         image[tile.owned] = (centre + solver.u)[tile.inner]
         return outcome, solver.terms(_own_positions(tile))

@@ -1,6 +1,7 @@
 """The image being worked on: tiles are read as planes of floats, and written back as stored samples."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.compiled import LANES
 from huberden_cli.compiled.loader import run
 from huberden_cli.model.energy import Box
-from huberden_cli.weights.blotches import Blotches, flatten_colour
 
 
 @dataclass(frozen=True)
@@ -24,19 +24,25 @@ class TiledImage:
     # For each stored channel: its least and greatest sample, and the σ of any noise clipped at each.
     ranges: tuple[np.ndarray, np.ndarray]
     clipped: np.ndarray
-    blotches: Blotches | None = None
+    # For each stored channel, if a tone curve biased the noise: smoothed values, and their true ones.
+    tones: Sequence[tuple[np.ndarray, np.ndarray]] = ()
+
+    def uncorrected(self) -> "TiledImage":
+        """For a result that a later stage will start from."""
+        return replace(self, clipped=0 * self.clipped, tones=())
 
     def read_data(self, box: Box, work: Workspace, name: str) -> np.ndarray:
-        """The f of each channel's energy: the source, less any colour blotches."""
-        planes = self.read(self.source, box, work, name)
-        if self.blotches and self.rotation is not None:
-            flatten_colour(planes[1:], self.blotches, work)
-        elif self.blotches:
-            grey = np.mean(planes, axis=0, out=work.like("canvas.grey", planes[0]))
-            planes -= grey
-            flatten_colour(planes, self.blotches, work)
-            planes += grey
-        return planes
+        """The f of each channel's energy."""
+        return self.read(self.source, box, work, name)
+
+    def read_channel(self, index: int, box: Box, work: Workspace) -> np.ndarray:
+        """One plane of `read_data`."""
+        window = np.moveaxis(self.source[box], 2, 0)
+        window = window[index : index + 1] if self.rotation is None else window
+        planes = self.scale.to_working(window, work.array("image.unrotated", window.shape, self.precision))
+        if self.rotation is None:
+            return planes[0]
+        return np.einsum("c,chw->hw", self.rotation[index].astype(planes.dtype), planes)
 
     def read(self, image: np.ndarray, box: Box, work: Workspace, name: str) -> np.ndarray:
         """`image` is the source, or a result like it. Returns (C, h, w)."""
@@ -50,6 +56,8 @@ class TiledImage:
             _rotate(self.rotation.T, planes, work)
         for index, (plane, low, high) in enumerate(zip(planes, *self.ranges, strict=True)):
             self.scale.to_stored(plane)
+            if self.tones:
+                plane[:] = np.interp(plane, *self.tones[index])
             low_sigma, high_sigma = self.clipped[index].tolist()
             limits = (_inwards(low, high), _inwards(high, low), low_sigma, high_sigma)
             if self.backend == "numba" and plane.size >= LANES:
@@ -72,6 +80,6 @@ def _inwards(end: np.generic, other: np.generic) -> float:
 
 
 def _rotate(matrix: np.ndarray, planes: np.ndarray, work: Workspace) -> np.ndarray:
-    before = work.like("canvas.unrotated", planes)
+    before = work.like("image.unrotated", planes)
     before[:] = planes
     return np.einsum("dc,chw->dhw", matrix.astype(planes.dtype), before, out=planes)

@@ -11,9 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from huberden_cli.model.penalties import ConvexPenalty, make_penalty
-from huberden_cli.noise.fitted import FITTED
-from huberden_cli.noise.spectrum import Noise
-from huberden_cli.noise.survey import band
+from huberden_cli.noise.level import Noise
 from huberden_cli.params import Params
 
 CALIBRATED_STEP = 0.2
@@ -30,6 +28,10 @@ class Recipe:
 
 
 _UNIFORM = Recipe(0.08, 0.55, 1.4)
+_FOLLOWING = Recipe(0.085, 0.7, 1.1)
+_CHROMA_TAU, _CHROMA_ALPHA = 0.702 / 0.904, 2.2 / 1.31
+# Factors for a camera's noise. The network gives its true σ, and the rules a larger, equivalent one.
+_CAMERA_TAU, _FOLLOWING_CAMERA_TAU, _CAMERA_ALPHA = 0.705, 1.2, 1.5
 _PAPER = Recipe(1.06, 0.4, 1.64)
 # Factors on α, each at the peak of PSNR against strength on the fitting images at σ 15 and 25.
 _ADAPTIVE_ALPHA = 2.1
@@ -44,7 +46,7 @@ _TUKEY = Recipe(4.0, 0.55, 1.4)
 
 
 @dataclass(frozen=True)
-class Numbers:
+class EnergySettings:
     """The model's three numbers, for a channel on the model's scale."""
 
     k: float
@@ -52,26 +54,24 @@ class Numbers:
     edge_gain: float
 
 
-def recipe_for(params: Params, noise: Noise, guide: Noise, is_chroma: bool, is_local: bool) -> Recipe:
+def recipe_for(params: Params, noise: Noise, guide: Noise, is_chroma: bool, follows_noise: bool) -> Recipe:
     """κ, τ and α for a channel whose edges are found in `guide`."""
     if params.regularizer == "tukey":
         recipe = _TUKEY
     elif params.k == "mad":
         offset = 1.0 if params.edge_gain == 0 else float(np.interp(params.rho, *_PAPER_ALPHA_BY_RHO))
         recipe = replace(_PAPER, alpha=_PAPER.alpha * offset)
-    elif is_local:
-        detail = guide.detail ** -guide.blend(FITTED.detail_power, FITTED.camera_detail)
-        kappa = FITTED.kappa * guide.blend(1, FITTED.camera_kappa)
-        recipe = Recipe(kappa, FITTED.tau, FITTED.alpha * guide.blend(1, FITTED.camera_alpha) * detail)
+    elif follows_noise:
+        recipe = replace(_FOLLOWING, alpha=_FOLLOWING.alpha * guide.blend(1, _CAMERA_ALPHA))
     else:
         recipe = _UNIFORM
     tau, alpha = recipe.tau, recipe.alpha
     if is_chroma:
-        tau, alpha = tau * FITTED.chroma_tau / FITTED.tau, alpha * FITTED.chroma_alpha / FITTED.alpha
+        tau, alpha = tau * _CHROMA_TAU, alpha * _CHROMA_ALPHA
     # A guide with less noise than the channel finds edges more surely, and so allows more smoothing.
     quietness = min(max(guide.sigma / noise.sigma, 0.3), 1.0) if noise.sigma else 1.0
-    alpha *= quietness**-FITTED.guide_power
-    tau *= guide.blend(1, FITTED.camera_tau)
+    alpha *= quietness**-0.5
+    tau *= guide.blend(1, _FOLLOWING_CAMERA_TAU if follows_noise else _CAMERA_TAU)
     alpha *= _ADAPTIVE_ALPHA if params.adaptive else 1
     alpha *= (_PAPER_REGULARIZER_ALPHA if params.k == "mad" else _REGULARIZER_ALPHA).get(
         params.regularizer, 1
@@ -83,7 +83,9 @@ def recipe_for(params: Params, noise: Noise, guide: Noise, is_chroma: bool, is_l
     return replace(recipe, tau=tau, alpha=alpha)
 
 
-def calibrate(params: Params, recipe: Recipe, sigma: float, guide_sigma: float, mad: float | None) -> Numbers:
+def calibrate(
+    params: Params, recipe: Recipe, sigma: float, guide_sigma: float, mad: float | None
+) -> EnergySettings:
     """Fill in whatever `params` leaves automatic. `mad` is the paper's threshold on undivided differences."""
     h = params.h
     k = params.k if isinstance(params.k, float) else (mad or recipe.kappa * sigma) / h
@@ -93,7 +95,7 @@ def calibrate(params: Params, recipe: Recipe, sigma: float, guide_sigma: float, 
     lam = params.lam
     if not isinstance(lam, float):
         lam = _slope(params, k, sigma, recipe) / (recipe.alpha * params.strength * sigma * CALIBRATED_STEP**2)
-    return Numbers(k, lam, edge_gain)
+    return EnergySettings(k, lam, edge_gain)
 
 
 def _slope(params: Params, k: float, sigma: float, recipe: Recipe) -> float:
@@ -103,17 +105,3 @@ def _slope(params: Params, k: float, sigma: float, recipe: Recipe) -> float:
         return penalty.c * min(1.0, 2 * sigma / penalty.k) if penalty.k else penalty.c
     # Without a linear part, take the slope at the size of difference that smoothing leaves behind.
     return 2 * penalty.a * sigma * (0.75 if isinstance(penalty, ConvexPenalty) else 0.6)
-
-
-def filter_recipe(noise: Noise, sigma: float, strength: float) -> tuple[np.ndarray, np.ndarray, float]:
-    """For the texture stage: each filter's full weight (α/κ)·σ_j/σ, its half point τσ_j, and k = κσ."""
-    relative = np.ones(64)
-    if noise.correlated:
-        mid = float(band(noise.spectrum, 2, 4)) ** 2 + (0.01 * sigma) ** 2
-        # The lowest filters measure the scene's gradients as much as its noise, hence the cap.
-        shape = np.sqrt(np.minimum(noise.spectrum / mid, 2) + FITTED.grain_floor**2)
-        shape[0] = FITTED.grain_mean
-        relative += noise.correlated * (FITTED.grain_gain * shape - 1)
-    sigma *= strength
-    full_weight = FITTED.filter_alpha / FITTED.filter_kappa * relative
-    return full_weight, FITTED.filter_tau * sigma * relative, FITTED.filter_kappa * sigma

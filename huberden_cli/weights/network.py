@@ -119,7 +119,7 @@ def _spread(logits: np.ndarray, work: Workspace) -> np.ndarray:
     out = work.array("network.spare", (4, rows, 2, columns, 2), np.float32)
     for top in range(0, rows, 8):
         chosen = logits[top : top + 8]
-        # The bound keeps S², and all that it multiplies, clear of the slow subnormal numbers.
+        # The bound keeps S², and all that it multiplies, clear of the slow subnormal settings.
         odds = np.clip(chosen, -12, 12, out=work.like("network.odds", chosen))
         np.exp(odds, out=odds)
         odds /= odds + 1

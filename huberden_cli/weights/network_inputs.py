@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from huberden_cli.noise.curve import NoiseCurve
+from huberden_cli.noise.level import NoiseCurve
 
 # The most conductance, over the data term's, in the main solves and in the colour step. It bounds the
 # solver's iterations and the tiles' halo.

@@ -10,15 +10,12 @@ from huberden_cli.arrays.colour import ColourLayout
 from huberden_cli.arrays.samples import Scale
 from huberden_cli.model.penalties import Penalty, make_penalty
 from huberden_cli.noise.estimate import NoiseEstimate
-from huberden_cli.noise.fitted import FITTED
-from huberden_cli.noise.spectrum import Noise
+from huberden_cli.noise.level import Noise
 from huberden_cli.params import Params
-from huberden_cli.weights.blotches import Blotches
-from huberden_cli.weights.calibration import CALIBRATED_STEP, Numbers, calibrate, recipe_for
+from huberden_cli.weights.calibration import CALIBRATED_STEP, EnergySettings, calibrate, recipe_for
 from huberden_cli.weights.formula import mad_threshold
 from huberden_cli.weights.network_inputs import MOST_COLOUR_CONDUCTANCE, MOST_CONDUCTANCE, THRESHOLD
 
-_FAINTLY_CORRELATED = 0.1
 _MAD_SAMPLES = 4_000_000
 # In grey levels: stands in for σ when a given λ must be applied to a picture with no noise.
 _LEAST_SIGMA = 0.3
@@ -26,12 +23,12 @@ _LEAST_SIGMA = 0.3
 
 @dataclass(frozen=True)
 class Channel:
-    """A channel that is to be solved. Everything but `numbers` is in working units."""
+    """A channel that is to be solved. Everything but `settings` is in working units."""
 
     index: int
     noise: Noise
     sigma: float  # never 0
-    numbers: Numbers
+    settings: EnergySettings
     penalty: Penalty
     fidelity: float
     edge_gain: float
@@ -49,12 +46,7 @@ class Weights(NamedTuple):
     edges: np.ndarray | None
 
 
-def is_local(params: Params) -> bool:
-    """Whether the weight and the result allow for local noise. Given numbers mean the plain energy."""
-    return params.noise_model == "auto" and params.lam == "auto" and params.edge_gain == "auto"
-
-
-def plan_channels(
+def plan_formula(
     image: np.ndarray, params: Params, scale: Scale, layout: ColourLayout, found: NoiseEstimate
 ) -> list[Channel]:
     channels = []
@@ -67,22 +59,22 @@ def plan_channels(
         if not layout.mean_guide:
             # An edge counts by how far it stands out of its own plane's noise.
             shares = shares * [(sigma / max(other.sigma, 0.1 * sigma)) ** 2 for other in found.guides]
-        recipe = recipe_for(params, noise, guide, layout.is_chroma(index), is_local(params))
+        recipe = recipe_for(params, noise, guide, layout.is_chroma(index), bool(found.profiles))
         mad = _mad(image, layout, index) * scale.gain / scale.unit if params.k == "mad" else None
-        numbers = calibrate(
+        settings = calibrate(
             params, recipe, sigma / scale.unit, max(guide.sigma, 0.3 * sigma) / scale.unit, mad
         )
         # Rescaling the samples is a change of grid step, as far as φ and K are concerned.
         step = params.h * scale.unit
-        penalty = make_penalty(params.regularizer, params.a, params.b, numbers.k, step)
-        gain = numbers.edge_gain / step**2
-        fidelity = numbers.lam * params.h**2
+        penalty = make_penalty(params.regularizer, params.a, params.b, settings.k, step)
+        gain = settings.edge_gain / step**2
+        fidelity = settings.lam * params.h**2
         channels.append(
             Channel(
                 index,
                 noise,
                 sigma,
-                numbers,
+                settings,
                 penalty,
                 fidelity,
                 gain,
@@ -91,15 +83,6 @@ def plan_channels(
             )
         )
     return channels
-
-
-def plan_blotches(params: Params, layout: ColourLayout, found: NoiseEstimate) -> Blotches | None:
-    guide = found.guides[0]
-    if not (layout.is_colour and is_local(params) and guide.sigma and guide.correlated > _FAINTLY_CORRELATED):
-        return None
-    grey_sigma = guide.sigma / layout.grey_gain
-    belief = min(1.0, 1.5 * (guide.correlated - _FAINTLY_CORRELATED))
-    return Blotches(FITTED.camera_blotches * grey_sigma * params.strength, belief * min(1.0, params.strength))
 
 
 def _mad(image: np.ndarray, layout: ColourLayout, index: int) -> float:
@@ -134,9 +117,9 @@ def plan_learned(params: Params, scale: Scale, layout: ColourLayout, found: Nois
         )
         lam = 2 * params.a / (conductance * params.strength * CALIBRATED_STEP**2)
         penalty = make_penalty(params.regularizer, params.a, params.b, k, params.h * scale.unit)
-        numbers, fidelity = Numbers(k, lam, 0.0), lam * params.h**2
+        settings, fidelity = EnergySettings(k, lam, 0.0), lam * params.h**2
         return Channel(
-            index, found.channels[index], sigma, numbers, penalty, fidelity, 0.0, leader, (), is_colour_step
+            index, found.channels[index], sigma, settings, penalty, fidelity, 0.0, leader, (), is_colour_step
         )
 
     noisy = [index for index, leader in enumerate(layout.leaders) if found.profiles[leader].sigma]

@@ -18,7 +18,7 @@ from huberden_cli.texture.bregman import FilterBregman
 from huberden_cli.texture.bregman_compiled import CompiledFilterBregman
 from huberden_cli.texture.energy import FilterProblem
 from huberden_cli.weights import formula as weights
-from huberden_cli.weights import plane_calls
+from huberden_cli.weights import formula_compiled
 
 pytestmark = needs_numba
 PRECISIONS = [(np.float32, 5e-5), (np.float64, 1e-11)]
@@ -100,7 +100,7 @@ def test_similar_patches(shape, size, dtype, tolerance):
 def test_edges_and_finish(shape, rho, dtype, tolerance):
     planes = np.random.default_rng(2).normal(size=(3, *shape)).astype(dtype)
     found, expected = np.full((2, 3, *shape), np.nan, dtype)
-    plane_calls.find_edges(planes, np.array([0.2, -1, 0.5]), rho, found, DirtyWorkspace())
+    formula_compiled.find_edges(planes, np.array([0.2, -1, 0.5]), rho, found, DirtyWorkspace())
     weights.find_edges(planes, np.array([0.2, -1, 0.5]), rho, expected, DirtyWorkspace())
     np.testing.assert_allclose(found, expected, atol=tolerance, equal_nan=False)
     for sigmas in ((0.0, 0.0), (0.3, 0.5)):

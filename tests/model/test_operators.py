@@ -14,7 +14,6 @@ from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.model.differences import adjoint, gradient
 from huberden_cli.solvers.red_black import RedBlack
 from huberden_cli.weights.formula import edge_energy
-from huberden_cli.weights.local import cell_means, spread_cells
 
 quick = settings(max_examples=40, derandomize=True, deadline=None)
 shapes = st.tuples(st.integers(1, 12), st.integers(1, 12))
@@ -78,15 +77,6 @@ def test_cosine_bank_is_the_dct_and_a_tight_frame():
     assert np.vdot(coefficients, p) == pytest.approx(np.vdot(image, cosine.synthesise(p)))
     coverage = np.outer(cosine.coverage_along(13), cosine.coverage_along(17))
     np.testing.assert_allclose(cosine.synthesise(coefficients), 64 * coverage * image, atol=1e-12)
-
-
-def test_cells_average_and_interpolate_a_ramp_exactly():
-    ramp = np.add.outer(2.0 * np.arange(40), np.arange(43))
-    cells = cell_means(ramp)
-    assert cells[1, -1] == ramp[8:16, 40:].mean()
-    np.testing.assert_allclose(
-        spread_cells(cells, ramp.shape, "x", Workspace())[4:36, 4:36], ramp[4:36, 4:36]
-    )
 
 
 def test_unbias_inverts_the_mean_of_clipped_noise():

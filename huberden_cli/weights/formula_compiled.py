@@ -6,13 +6,13 @@ from huberden_cli.arrays.blur import blur_radius, gaussian_taps, mirror
 from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.compiled import LANES
 from huberden_cli.compiled.loader import run
-from huberden_cli.weights import formula as weights
+from huberden_cli.weights import formula
 
 
 def find_edges(planes: np.ndarray, mixture: np.ndarray, rho: float, out: np.ndarray, work: Workspace) -> None:
     _, height, width = planes.shape
     if width < LANES + 2:
-        return weights.find_edges(planes, mixture, rho, out, work)
+        return formula.find_edges(planes, mixture, rho, out, work)
     taps, radius = gaussian_taps(rho).astype(planes.dtype), blur_radius(rho)
     mirrored = [mirror(np.arange(-radius, n + radius, dtype=np.int64), n) for n in (height, width)]
     line = np.empty(width + 2 * radius, planes.dtype)

@@ -1,0 +1,71 @@
+"""The paper's edge weight W for each channel of a tile."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from huberden_cli.arrays.colour import YCC, ColourLayout
+from huberden_cli.arrays.workspace import Workspace
+from huberden_cli.noise.estimate import NoiseEstimate
+from huberden_cli.noise.level import NoiseCurve
+from huberden_cli.weights import formula, formula_compiled
+from huberden_cli.weights.plan import Channel, Weights
+
+# What an edge in colour alone counts for, beside an equally distinct one in brightness.
+_COLOUR_EDGES = 0.3
+# The noise level is looked up once in each square of this side.
+_CELL = 4
+
+
+class FormulaWeights:
+    """Where the noise is ℓ times σ, W = ℓ/(1 + Kq/ℓ²): smoothing is that much stronger, as must edges be."""
+
+    def __init__(self, layout: ColourLayout, noise: NoiseEstimate, rho: float, backend: str) -> None:
+        self._layout, self._noise, self._rho = layout, noise, rho
+        self._find_edges = (formula_compiled if backend == "numba" else formula).find_edges
+
+    def of(self, channels: list[Channel], planes: np.ndarray, work: Workspace) -> Iterator[Weights]:
+        """One array, refilled for each channel in turn, unless the one before has the same weight."""
+        energies, levels = self._measure_guides(planes, work)
+        weight, term = work.like("weights.planes", planes[0], 2)
+        previous = None
+        for channel in channels:
+            recipe = (channel.edge_gain, channel.leader, channel.edge_shares)
+            if recipe != previous:
+                previous = recipe
+                shares = [(share, q) for share, q in zip(channel.edge_shares, energies, strict=True) if share]
+                np.multiply(*shares[0], out=weight)
+                for share, q in shares[1:]:
+                    weight += np.multiply(share, q, out=term)
+                level = levels.get(channel.leader, 1.0)
+                if channel.leader in levels:
+                    weight /= np.square(level, out=term)
+                formula.edge_weight(weight, channel.edge_gain, weight, level)
+            yield Weights(weight, None)
+
+    def _measure_guides(
+        self, planes: np.ndarray, work: Workspace
+    ) -> tuple[np.ndarray, dict[int, np.ndarray]]:
+        """Each guide's q, and ℓ for those that lead a channel and whose noise follows brightness."""
+        layout, guides, levels = self._layout, self._noise.guides, {}
+        energies = work.like("weights.energies", planes[0], len(guides))
+        _, smooth, q = found = work.like("weights.found", planes[0], 3)
+        for number, noise in enumerate(guides):
+            parts = planes if layout.mean_guide else planes[number : number + 1]
+            self._find_edges(parts, np.full(len(parts), 1 / len(parts)), self._rho, found, work)
+            energies[number] = q
+            if noise.curve and number in layout.leaders:
+                levels[number] = _levels(noise.curve, smooth)
+        if layout.mean_guide and self._noise.profiles:
+            # An edge between two equally bright colours is missing from the mean.
+            for mixture in YCC[1:] * math.sqrt(_COLOUR_EDGES / 3):
+                self._find_edges(planes, mixture, self._rho, found, work)
+                energies[0] += q
+        return energies, levels
+
+
+def _levels(curve: NoiseCurve, smooth: np.ndarray) -> np.ndarray:
+    height, width = smooth.shape
+    rows, columns = (np.minimum(np.arange(0, n, _CELL) + _CELL // 2, n - 1) for n in smooth.shape)
+    return curve.at(smooth[rows][:, columns]).repeat(_CELL, axis=1).repeat(_CELL, axis=0)[:height, :width]
