@@ -107,8 +107,15 @@ def test_independent_channels_equal_each_denoised_alone():
         np.testing.assert_array_equal(together[..., channel], denoise(COLOUR[..., channel]).image)
 
 
-def test_sharing_more_between_channels_is_cleaner():
-    ladder = [{"color": "independent"}, {}, {"color": "ycc"}, {"config": "best"}]
+@pytest.mark.parametrize(
+    "ladder",
+    [
+        [{"config": "fast", "color": color} for color in ("independent", "rgb", "ycc")],
+        [{"color": "independent"}, {}, {"config": "best"}],
+    ],
+    ids=["formula", "learned"],
+)
+def test_sharing_more_between_channels_is_cleaner(ladder):
     noisy, clean = (sample(f"cat_{kind}")[:96, :96] for kind in ("noisy", "clean"))
     assert np.all(np.diff([psnr(denoise(noisy, **step).image, clean) for step in ladder]) > 0.15)
 
