@@ -216,7 +216,7 @@ class Params:
 
     @property
     def follows_noise(self) -> bool:
-        """Whether the weight and the result allow for the kind of noise. Given numbers mean the plain energy."""
+        """Whether the kind of noise is allowed for. Given numbers mean the plain energy."""
         return self.noise_model == "auto" and self.lam == "auto" and self.edge_gain == "auto"
 
     @property

@@ -26,7 +26,7 @@ def is_clipped(samples: np.ndarray, limit: float, sigma: float) -> bool:
 
 
 def true_tones(profile: NoiseProfile, scale: Scale, high: float) -> list[tuple[np.ndarray, np.ndarray]]:
-    """For each channel of a photo: stored values from 0 to `high`, and the true ones that give those means."""
+    """For each channel of a photo: means from 0 to `high`, and the true values that give them."""
     if not profile.is_developed or profile.curve is None or profile.sigma < _WEAKEST_BENT * scale.grey_level:
         return []
     means = high * np.linspace(0, 1, 48) ** 2

@@ -24,7 +24,7 @@ class NoiseEstimate:
     profiles: Sequence[NoiseProfile] = ()
     # The working units that it was measured in. None if the images were blank.
     scale: Scale | None = None
-    # For each stored channel, the values that smoothing gives and their true ones, if a tone curve parts them.
+    # For each stored channel, smoothed values and their true ones, if a tone curve parts them.
     tones: Sequence[tuple[np.ndarray, np.ndarray]] = ()
 
     @property

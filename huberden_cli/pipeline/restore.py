@@ -1,6 +1,6 @@
 """The path of one image, stage by stage."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -17,16 +17,18 @@ from huberden_cli.pipeline.measure import measure_sources
 from huberden_cli.pipeline.result import ChannelResult, Result
 from huberden_cli.pipeline.smoothing import Observer, Smoothing
 from huberden_cli.texture.stage import SMALLEST_SIDE, Texture
+from huberden_cli.tiles.blas import single_threaded_blas
 from huberden_cli.tiles.image import TiledImage
 from huberden_cli.tiles.threads import TileThreads
 from huberden_cli.weights.learned import LearnedWeights
 from huberden_cli.weights.of_formula import FormulaWeights
-from huberden_cli.weights.plan import Channel, plan_formula, plan_learned
+from huberden_cli.weights.plan import Channel, plan_channels
 
 _SMOOTHING_SHARE_OF_BEST = 0.2
 
 
 @falls_back
+@single_threaded_blas()
 def restore(
     image: np.ndarray,
     params: Params,
@@ -62,11 +64,7 @@ def restore(
 
     # 2. Fix each channel's energy, and where its weights come from.
     is_learned = params.learns_edges and bool(noise.profiles)
-    channels = (
-        plan_learned(params, scale, layout, noise)
-        if is_learned
-        else plan_formula(source.filled, params, scale, layout, noise)
-    )
+    channels = plan_channels(source.filled, params, scale, layout, noise, is_learned)
     if not channels:
         return Result(image.astype(dtype), results, backend, maps)
     weights = (
@@ -74,49 +72,42 @@ def restore(
         if is_learned
         else FormulaWeights(layout, noise, params.rho, backend)
     )
-
     if maps and is_learned:
         maps |= {name: np.ones(shape, np.float32) for name in ("across", "down")}
 
-    # 3. Minimise it, tile by tile.
+    # 3. Minimise it, tile by tile. The noise's bias is corrected as the last stage writes its result.
     precision = _precision(source, params, scale, channels)
-    amount = min(params.strength, 1)
-    tones = [(mean, mean + amount * (true - mean)) for mean, true in noise.tones]
-    tiled = TiledImage(
-        source.filled,
-        scale,
-        precision,
-        backend,
-        layout.rotation,
-        source.ranges,
-        amount * noise.clipped,
-        tones,
-    )
+    plain = TiledImage(source.filled, scale, precision, backend, layout.rotation, source.ranges)
+    corrected = plain.correcting(noise, min(params.strength, 1))
     has_texture = params.texture and min(shape[:2]) >= SMALLEST_SIDE
-    tile_threads = TileThreads(threads or usable_cores(), progress)
-    tile_threads.begin_stage(0, _SMOOTHING_SHARE_OF_BEST if has_texture else 1)
+    workers = TileThreads(threads or usable_cores(), progress)
+    workers.begin_stage(0, _SMOOTHING_SHARE_OF_BEST if has_texture else 1)
     out = np.empty(shape, np.dtype(dtype).newbyteorder("="))
     watcher = observe and account.in_stored_units(observe, scale)
-    first = tiled.uncorrected() if has_texture else tiled
-    outcomes = Smoothing(first, params, channels, weights, tile_threads, out, watcher, maps).run()
+    tiled = plain if has_texture else corrected
+    outcomes = Smoothing(tiled, params, channels, weights, workers, out, watcher, maps).run()
     account.record_smoothing(results, channels, outcomes, noise, scale, is_learned)
 
     # 4. For `best`, solve again with that result as the pilot.
     channels = [channel for channel in channels if not channel.is_colour_step]
     if has_texture:
-        outcomes = Texture(tiled, params, layout, channels, tile_threads, out).run(_SMOOTHING_SHARE_OF_BEST)
+        outcomes = Texture(corrected, params, layout, channels, workers, out).run(_SMOOTHING_SHARE_OF_BEST)
         for channel, outcome in zip(channels, outcomes, strict=True):
             results[channel.index].texture = account.summary(outcome, scale)
 
     # 5. Put back what must not change.
-    if layout.rotation is None:
-        for index in set(range(shape[2])) - {channel.index for channel in channels}:
-            out[..., index] = source.stored[..., index]
-    if noise.has_graphics:
+    solved = range(shape[2]) if layout.rotation is not None else [channel.index for channel in channels]
+    _put_back(out, source, solved, noise.has_graphics)
+    return Result(out.reshape(image.shape).astype(dtype, copy=False), results, backend, maps)
+
+
+def _put_back(out: np.ndarray, source: SourceImage, solved: Iterable[int], has_graphics: bool) -> None:
+    for index in set(range(out.shape[2])) - set(solved):
+        out[..., index] = source.stored[..., index]
+    if has_graphics:
         np.copyto(out, source.stored, where=drawn_pixels(source.filled)[..., None])
     if source.valid is not None:
         np.copyto(out, source.stored, where=~source.valid)
-    return Result(out.reshape(image.shape).astype(dtype, copy=False), results, backend, maps)
 
 
 def _precision(source: SourceImage, params: Params, scale: Scale, channels: list[Channel]) -> np.dtype:

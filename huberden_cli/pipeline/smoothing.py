@@ -37,6 +37,8 @@ TILE_SIZES = {"numpy": 320, "numba": 512}
 _TILE_SHARE = 0.9
 # A tile with almost no energy of its own may leave tol times this share of a noisy tile's.
 _QUIET_TILE_SHARE = 0.03
+# Iterations before a tile's gap is first measured, for each factor of e in tol: by the formula, and learned.
+_ITERATIONS_AN_E = (0.7, 0.57)
 
 
 @dataclass
@@ -69,6 +71,9 @@ class Smoothing:
                 # Smoothing leaves differences of a few hundredths of σ, which a smaller k does not see.
                 curvature = min(curvature, channel.penalty.b + channel.penalty.c / (0.2 * channel.sigma))
             reach = max(reach, math.sqrt(2 * min(curvature, 1e3) / channel.fidelity))
+        if self.image.rotation is not None and self.channels[0].is_colour_step:
+            # The colour step leaves the chromas little energy, against which their seams count for more.
+            reach *= 1.5
         pixels = max(0.5 * reach * math.log(1 / self.params.tol), blur_radius(self.params.rho) + 2, 2 * CELL)
         return math.ceil(min(pixels, 1e9) / CELL) * CELL
 
@@ -113,7 +118,7 @@ class Smoothing:
             if seams:
                 noisy_energy = 0.5 * channel.fidelity * channel.sigma**2 * tile.area
                 allowance = share**4 * params.tol * _QUIET_TILE_SHARE * noisy_energy
-                first_check = math.ceil(0.7 * math.log(1 / params.tol)) or 1
+                first_check = math.ceil(_ITERATIONS_AN_E[edges is not None] * math.log(1 / params.tol)) or 1
                 stop = Stop(share * params.tol, params.max_iter, own_box(tile), allowance, first_check)
             outcomes.append(self._solve_passes(channel, solver, stop))
             if seams:

@@ -18,8 +18,8 @@ from huberden_cli.solvers.shrink import Shrink
 # A problem is stiff when λh² is below this share of a, as it is under the default settings.
 _STIFF = 1.0
 _STIFF_SWEEPS = (3, 1.18)
-# With directional weights: μ as a share of the balance below, the sweeps and their over-relaxation.
-_DIRECTED = (0.8, 3, 1.3)
+# With directional weights: μ as a multiple of the balance below, and the sweeps for each pixel of reach.
+_DIRECTED_MU, _SWEEPS_A_PIXEL, _MOST_SWEEPS = 1.9, 1.15, 14
 
 
 class Scheme(NamedTuple):
@@ -40,7 +40,10 @@ def choose_scheme(problem: Problem, options: StepOptions) -> Scheme:
     if options.mu or problem.fidelity >= _STIFF * a:
         return Scheme(options.mu or 0.18 * balance, False, 1, 1.0)
     if problem.edges is not None and math.isfinite(a):
-        return Scheme(_DIRECTED[0] * balance, False, *_DIRECTED[1:])
+        # Most differences lie in φ's quadratic part, so the u-step is what limits convergence.
+        reach = math.sqrt(2 * a / problem.fidelity)
+        sweeps = min(max(round(_SWEEPS_A_PIXEL * reach), _STIFF_SWEEPS[0]), _MOST_SWEEPS)
+        return Scheme(_DIRECTED_MU * balance, False, sweeps, min(max(2 * reach / (reach + 2), 1), 1.6))
     if math.isinf(a):
         # TV has no curvature of its own: it is its slope over the size of the differences that it acts on.
         typical = float(np.abs(np.diff(problem.f.reshape(-1), prepend=problem.f.flat[0])).mean())

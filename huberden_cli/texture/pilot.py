@@ -74,7 +74,7 @@ def make_pilot(
 
 
 def _busyness(change: np.ndarray, spread: np.ndarray, work: Workspace) -> np.ndarray:
-    """From 0 to 1. Patches are too small to average coarse noise away, so empty areas are left as they were."""
+    """0 in empty areas, where patches are too small to average coarse noise away, and else near 1."""
     found = np.square(np.clip(change / spread, -100, 100))
     found = np.square(blur(found, _EMPTY_RHO, found, work))
     return found / (1 + found)

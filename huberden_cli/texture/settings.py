@@ -6,9 +6,9 @@ from dataclasses import dataclass
 @dataclass
 class TextureSettings:
     # Similar patches: the ridge, the share of noise let back into the guide, and their share in the pilot.
-    ridge: float = 1.5
+    ridge: float = 0.94
     residue: float = 0.03
-    patch_share: float = 0.8
+    patch_share: float = 0.5
     # The change to the first result, in σ, below which an area counts as empty.
     flat: float = 0.1
     # Cosine filters: κ, α and τ, and how far each filter is free of the pilot.

@@ -11,6 +11,7 @@ from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.compiled import LANES
 from huberden_cli.compiled.loader import run
 from huberden_cli.model.energy import Box
+from huberden_cli.noise.estimate import NoiseEstimate
 
 
 @dataclass(frozen=True)
@@ -21,15 +22,16 @@ class TiledImage:
     backend: str
     # An orthonormal matrix from the stored channels to the solver's, or None if they are the same.
     rotation: np.ndarray | None
-    # For each stored channel: its least and greatest sample, and the σ of any noise clipped at each.
+    # Each stored channel's least and greatest sample.
     ranges: tuple[np.ndarray, np.ndarray]
-    clipped: np.ndarray
-    # For each stored channel, if a tone curve biased the noise: smoothed values, and their true ones.
+    # The corrections that `write` makes, as in `NoiseEstimate`.
+    clipped: np.ndarray | None = None
     tones: Sequence[tuple[np.ndarray, np.ndarray]] = ()
 
-    def uncorrected(self) -> "TiledImage":
-        """For a result that a later stage will start from."""
-        return replace(self, clipped=0 * self.clipped, tones=())
+    def correcting(self, noise: NoiseEstimate, amount: float) -> "TiledImage":
+        """The same image, whose results lose this share of the noise's bias as they are written."""
+        tones = [(mean, mean + amount * (true - mean)) for mean, true in noise.tones]
+        return replace(self, clipped=amount * noise.clipped, tones=tones)
 
     def read_data(self, box: Box, work: Workspace, name: str) -> np.ndarray:
         """The f of each channel's energy."""
@@ -58,7 +60,7 @@ class TiledImage:
             self.scale.to_stored(plane)
             if self.tones:
                 plane[:] = np.interp(plane, *self.tones[index])
-            low_sigma, high_sigma = self.clipped[index].tolist()
+            low_sigma, high_sigma = (0.0, 0.0) if self.clipped is None else self.clipped[index].tolist()
             limits = (_inwards(low, high), _inwards(high, low), low_sigma, high_sigma)
             if self.backend == "numba" and plane.size >= LANES:
                 run("planes.finish", plane, plane.size, *limits)

@@ -19,12 +19,16 @@ _FARTHEST = 1e12
 
 
 class LearnedWeights:
-    """RGB is shown to the network at once. Any other channel is shown alone, as grey."""
+    """RGB is shown to the network at once. Any other channel is shown alone, as grey.
+
+    Bands that share their edges take the geometric mean of their own map and of all the bands' maps.
+    """
 
     def __init__(
         self, layout: ColourLayout, profiles: Sequence[NoiseProfile], rho: float, backend: str
     ) -> None:
         self._profiles, self._rho, self._is_rgb = profiles, rho, layout.is_colour
+        self._is_pooled = not layout.is_colour and np.count_nonzero(layout.edge_shares[0]) > 1
         self._mixture = (
             np.eye(1)
             if not self._is_rgb
@@ -38,12 +42,17 @@ class LearnedWeights:
         """For each channel in turn. The map is made from `planes` as they are at the first."""
         ones = work.like("weights.ones", planes[0])
         ones[:] = 1
-        shown, shares = None, planes
-        for channel in channels:
-            if channel.leader != shown:
-                shown = channel.leader
-                shares = self._shares(shown, planes if self._is_rgb else planes[shown : shown + 1], work)
-            yield Weights(ones, shares[2:] if channel.is_colour_step else shares[:2])
+        if self._is_rgb:
+            shares = self._shares(0, planes, work)
+            yield from (Weights(ones, shares[2:] if one.is_colour_step else shares[:2]) for one in channels)
+            return
+        maps = (self._shares(one.index, planes[one.index : one.index + 1], work)[:2] for one in channels)
+        if self._is_pooled:
+            # Half precision, because there may be hundreds of bands.
+            roots = [np.sqrt(share).astype(np.float16) for share in maps]
+            common = np.exp(sum(np.log(root + planes.dtype.type(1e-3)) for root in roots) / len(roots))
+            maps = (np.minimum(root * common, 1) for root in roots)
+        yield from (Weights(ones, share) for share in maps)
 
     def _shares(self, number: int, planes: np.ndarray, work: Workspace) -> np.ndarray:
         profile, (count, height, width) = self._profiles[number], planes.shape

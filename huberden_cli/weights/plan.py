@@ -46,6 +46,20 @@ class Weights(NamedTuple):
     edges: np.ndarray | None
 
 
+def plan_channels(
+    image: np.ndarray,
+    params: Params,
+    scale: Scale,
+    layout: ColourLayout,
+    found: NoiseEstimate,
+    is_learned: bool,
+) -> list[Channel]:
+    """The channels that have noise to remove, in the order of their solves."""
+    if is_learned:
+        return plan_learned(params, scale, layout, found)
+    return plan_formula(image, params, scale, layout, found)
+
+
 def plan_formula(
     image: np.ndarray, params: Params, scale: Scale, layout: ColourLayout, found: NoiseEstimate
 ) -> list[Channel]:

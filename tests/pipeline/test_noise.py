@@ -67,8 +67,11 @@ def test_clipped_shadows_are_not_lifted():
 
 
 @pytest.mark.parametrize("config", ["default", "best"])
-def test_correlated_noise_is_recognised_and_removed(config):
-    clean = to_bytes(ndimage.zoom(sample("astronaut_clean")[:96, 60:156].astype(float), (2, 2, 1)))
+@pytest.mark.parametrize(
+    "scene", [CAT[:96, :96], sample("astronaut_clean")[:96, 60:156]], ids=["cat", "face"]
+)
+def test_correlated_noise_is_recognised_and_removed(scene, config):
+    clean = to_bytes(ndimage.zoom(scene.astype(float), (2, 2, 1)))
     noisy = as_jpeg(to_bytes(clean + blurred_noise((192, 192, 1), 0.7, 5)), 92)
     result = denoise(noisy, config)
     assert result.channels[0].noise["correlated"] > 0.5
@@ -85,8 +88,7 @@ def test_colour_blotches_go_and_colour_edges_stay():
     result = denoise(noisy).image.astype(float)
     tint = (result - clean) - (result - clean).mean(axis=2, keepdims=True)
     assert tint[:, :70].std() < 1.1
-    bleed = np.abs(tint.mean(axis=0)).max(axis=1)
-    assert np.delete(bleed, [95, 96]).max() < 3 and bleed.max() < 0.15 * 60
+    assert np.abs(tint.mean(axis=0)).max() < 3
 
 
 @pytest.mark.parametrize("config", ["default", "best"])
@@ -100,7 +102,7 @@ def test_graphics_beside_a_noisy_photo_neither_fool_the_estimate_nor_change(conf
     assert psnr(result.image[:, 202:206], CAT[:, 2:6]) > 26
 
 
-@pytest.mark.parametrize("config", ["default", "best"])
+@pytest.mark.parametrize("config", ["default", "fast", "best"])
 @pytest.mark.parametrize(
     "clean",
     [
@@ -130,7 +132,7 @@ def test_sparse_fluorescence_is_denoised_and_keeps_its_light(offset, gain, read_
     noisy = offset + gain * generator.poisson(photons) + generator.normal(0, read_noise, photons.shape)
     noisy, clean, bright = np.rint(noisy).astype(np.uint16), offset + gain * photons, photons > 5
     result = denoise(noisy)
-    assert psnr(result.image[bright], clean[bright]) > psnr(noisy[bright], clean[bright]) + 2.5
+    assert psnr(result.image[bright], clean[bright]) > psnr(noisy[bright], clean[bright]) + 3
     assert (result.image - clean).sum() == pytest.approx(0, abs=0.02 * gain * photons.sum())
     brightness, sigma = result.channels[0].noise["by_brightness"][4]
     assert sigma == pytest.approx(np.sqrt(gain * (brightness - offset) + read_noise**2), rel=0.15)
@@ -144,3 +146,24 @@ def test_a_background_half_clipped_at_black_is_white_noise():
 def test_best_leaves_an_empty_area_nearly_as_flat_as_the_default():
     noisy = add_noise(np.full((128, 128), 128, np.uint8), 25, 0)
     assert denoise(noisy, "best").image.std() < 1.4 * denoise(noisy).image.std()
+
+
+def developed(clean, photons, seed=0):
+    """Demosaiced noise in linear light, cut at black, and then a tone curve."""
+    linear = (clean / 255) ** 2.2
+    grain = blurred_noise(clean.shape, 0.7, 1, seed) * np.sqrt(linear / photons + (2 / photons) ** 2)
+    return to_bytes(255 * np.maximum(linear + grain, 0) ** (1 / 2.2))
+
+
+def test_a_tone_curve_does_not_leave_a_noisy_photo_too_dark():
+    clean = to_bytes(0.5 * ndimage.zoom(CAT[:96, :96].astype(float), (2, 2, 1)) + 20)
+    noisy = developed(clean, 60)
+    result = denoise(noisy)
+    assert result.channels[0].noise["tone_curve"] and noisy.mean() < clean.mean() - 2
+    assert result.image.mean() == pytest.approx(clean.mean(), abs=1)
+
+
+def test_noise_that_no_tone_curve_bent_keeps_its_mean():
+    clean = 0.5 * ndimage.zoom(CAT[:96, :96].astype(float), (2, 2, 1)) + 50
+    for noisy in (clean + blurred_noise(clean.shape, 0.7, 12), np.random.default_rng(0).poisson(clean)):
+        assert denoise(to_bytes(noisy)).image.mean() == pytest.approx(noisy.mean(), abs=0.05)
