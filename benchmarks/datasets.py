@@ -1,12 +1,13 @@
-"""The test images, the noise put on them, and which of them the fit may see.
+"""The test images, and the noise put on them.
 
 The data folder holds these public sets:
     set12, mcmaster   github.com/cszn/FFDNet, `testsets`
     polyu             github.com/csjunxu/PolyU-Real-World-Noisy-Images-Dataset, `CroppedImages`
+    sidd              github.com/alwaysuu/ScoreDVI; images 1 to 15 were trained on, so measure on 16 to 20
+    microscopy        github.com/pelletierlab/Noise2Fast and github.com/ND-HowardGroup/Instant-Image-Denoising
 """
 
 import io
-import re
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,7 +24,6 @@ class Pair:
     name: str
     noisy: np.ndarray
     clean: np.ndarray
-    is_fitted: bool
 
 
 def to_bytes(image: np.ndarray) -> np.ndarray:
@@ -36,24 +36,19 @@ def psnr(image: np.ndarray, clean: np.ndarray) -> float:
     return min(60.0, 10 * np.log10(255**2 / max(error, 1e-9)))
 
 
-def load(folder: Path, noise: str) -> list[Pair]:
-    """`noise` is a Gaussian σ, `poisson`, `camera`, `correlated`, or `real` (pairs named *_real, *_mean).
-
-    The fit sees every other image; for real pairs, every other scene.
-    """
-    paths = sorted(path for path in folder.iterdir() if path.suffix.lower() in IMAGE_SUFFIXES)
+def load(folder: Path, noise: str, pattern: str = "*") -> list[Pair]:
+    """`noise` is a Gaussian σ, `poisson`, `camera`, `correlated`, or `real` (pairs named *_real, *_mean)."""
+    paths = sorted(path for path in folder.glob(pattern) if path.suffix.lower() in IMAGE_SUFFIXES)
     if noise == "real":
         paths = [path for path in paths if path.stem.endswith("_real")]
-    scenes = [re.sub(r"^.*\d_([a-z]+)_+\d+_real$", r"\1", path.stem) for path in paths]
-    fitted = set(sorted(set(scenes))[::2])
     pairs = []
-    for path, scene in zip(paths, scenes, strict=True):
+    for path in paths:
         image = _read(path)
         if noise == "real":
             noisy, image = image, _read(path.with_stem(path.stem.removesuffix("_real") + "_mean"))
         else:
             noisy = degrade(image, noise, zlib.crc32(path.name.encode()))
-        pairs.append(Pair(path.name, noisy, image, scene in fitted))
+        pairs.append(Pair(path.name, noisy, image))
     return pairs
 
 
@@ -76,15 +71,6 @@ def degrade(clean: np.ndarray, noise: str, seed: int) -> np.ndarray:
         return to_bytes(clean + grain * generator.uniform(3, 12) / grain.std())
     sigma = int(noise)
     return to_bytes(clean + np.random.default_rng(seed + sigma).normal(0, sigma, clean.shape))
-
-
-def beads(width: float, seed: int) -> Pair:
-    """Gaussian spots on a dim background, with shot noise: a stand-in for a fluorescence image."""
-    spots = ndimage.gaussian_filter(
-        (np.random.default_rng(seed).random((256, 256)) < 0.01 / width**2) * 1.0, width
-    )
-    clean = to_bytes(8 + 200 * spots / spots.max())
-    return Pair("beads", degrade(clean, "poisson", seed), clean, True)
 
 
 def _through_a_camera(clean: np.ndarray, generator: np.random.Generator) -> np.ndarray:

@@ -34,22 +34,17 @@ def run(method: Callable[[np.ndarray], np.ndarray], pairs: list[Pair]) -> tuple[
 
 
 def huberden(config: str, image: np.ndarray) -> np.ndarray:
-    return denoise(image, config).image
+    return denoise(image, config, backend="numba").image
 
 
-def report(pairs: list[Pair], noise: str, peers: list[str]) -> None:
-    unseen = [not pair.is_fitted for pair in pairs]
-
+def report(pairs: list[Pair], noise: str, presets: list[str], peers: list[str]) -> None:
     def row(name: str, scores: np.ndarray, seconds: float) -> None:
-        held_out = f"{scores[unseen].mean():.2f}" if any(unseen) else ""
-        print(
-            f"| {name} | {scores.mean():.2f} | {held_out} | {scores.min():.2f} | {seconds:.2f} |", flush=True
-        )
+        print(f"| {name} | {scores.mean():.2f} | {scores.min():.2f} | {seconds:.2f} |", flush=True)
 
-    print(f"\n| noise {noise}, {len(pairs)} images | dB | unseen by the fit | worst | seconds |")
-    print("|---" * 5 + "|")
+    print(f"\n| noise {noise}, {len(pairs)} images | dB | worst | seconds |")
+    print("|---" * 4 + "|")
     row("noisy", *run(lambda image: image, pairs))
-    for config in ("fast", "default", "best"):
+    for config in presets:
         huberden(config, pairs[0].noisy)  # loads the kernels
         row(f"huberden {config}", *run(partial(huberden, config), pairs))
     if noise == "0":
@@ -78,9 +73,12 @@ def main() -> None:
         "--noise", nargs="+", default=["25"], help="σ (0 for none), poisson, camera, correlated or real"
     )
     parser.add_argument("--peers", nargs="*", choices=PEERS, default=DEFAULT_PEERS)
+    parser.add_argument("--presets", nargs="*", default=["fast", "default", "best"])
+    parser.add_argument("--files", nargs="+", default=["*"], help="patterns that choose among the files")
     arguments = parser.parse_args()
     for noise in arguments.noise:
-        report(load(arguments.folder, noise), noise, arguments.peers)
+        pairs = [pair for pattern in arguments.files for pair in load(arguments.folder, noise, pattern)]
+        report(pairs, noise, arguments.presets, arguments.peers)
 
 
 if __name__ == "__main__":

@@ -25,6 +25,7 @@ from huberden_cli.arrays.metrics import add_noise
 
 SIGMA = 20
 BASELINE = "scikit-image TV"
+_KINDS = ("fast numba", "fast numpy", "default numba", "default numpy", "best numba")
 HUBERDEN = str(Path(sys.executable).with_name("huberden"))
 MINIMAL_SCRIPT = """
 import sys
@@ -80,7 +81,7 @@ def time_one_method(name: str, level: float, folder: Path) -> None:
 
     method(noisy[:96, :96])
     times = []
-    while len(times) < 2 or (sum(times) < 8 and len(times) < 8):
+    while sum(times) < 8 and len(times) < 8:
         result = None
         started = time.perf_counter()
         result = method(noisy)
@@ -181,7 +182,7 @@ def main() -> None:
                 for name in (BASELINE, "scikit-image TV Bregman", "OpenCV NLM")
                 if name in PEERS
             }
-            levels |= {f"huberden {kind}": 0 for kind in ("default numba", "default numpy", "best numba")}
+            levels |= {f"huberden {kind}": 0 for kind in _KINDS}
             arrays("4000×3000 RGB, array to array", picture(images, 3000, 4000), folder, levels)
         if "best" in arguments.parts and "BM3D" in PEERS:
             for title, image in (("500×500 RGB", images[0]), ("500×500 grey", images[0][..., 1])):

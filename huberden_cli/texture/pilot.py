@@ -17,7 +17,7 @@ from huberden_cli.weights.plan import Channel
 TILE_SIZE, _HALO = 512, 24
 # Patches in a group, and pixels between groups. Chroma has less detail to find.
 GROUPS, CHROMA_GROUPS = (48, 6), (32, 8)
-# The Gaussians, in pixels, that pool brightness and the change that the patches made.
+# The Gaussians, in pixels, that pool brightness and the first result's detail.
 _BRIGHTNESS_RHO, _EMPTY_RHO = 2.0, 4.0
 
 
@@ -66,17 +66,18 @@ def make_pilot(
             guide = own + settings.residue * (noisy[channel.index] - own)
             change = method.mix_groups(noisy[channel.index], guide, groups, np.maximum(ridges, 1e-30).ravel())
             change -= own
-            change *= min(settings.patch_share, 1) * _busyness(change, settings.flat * spread, work)
+            change *= min(settings.patch_share, 1) * _busyness(own, settings.flat * spread, work)
             pilot[channel.index][tile.owned] += change[tile.inner]
 
     list(threads.map(refine, cut_for_threads(smoothed.shape, TILE_SIZE, _HALO)))
     return pilot
 
 
-def _busyness(change: np.ndarray, spread: np.ndarray, work: Workspace) -> np.ndarray:
+def _busyness(smoothed: np.ndarray, spread: np.ndarray, work: Workspace) -> np.ndarray:
     """0 in empty areas, where patches are too small to average coarse noise away, and else near 1."""
-    found = np.square(np.clip(change / spread, -100, 100))
-    found = np.square(blur(found, _EMPTY_RHO, found, work))
+    detail = smoothed - blur(smoothed, _BRIGHTNESS_RHO, np.empty_like(smoothed), work)
+    found = np.square(np.clip(detail / spread, -100, 100))
+    blur(found, _EMPTY_RHO, found, work)
     return found / (1 + found)
 
 

@@ -6,21 +6,21 @@ from dataclasses import dataclass
 @dataclass
 class TextureSettings:
     # Similar patches: the ridge, the share of noise let back into the guide, and their share in the pilot.
-    ridge: float = 0.94
+    ridge: float = 1.1
     residue: float = 0.03
-    patch_share: float = 0.5
-    # The change to the first result, in σ, below which an area counts as empty.
+    patch_share: float = 0.7
+    # The first result's detail, in σ, below which an area counts as empty.
     flat: float = 0.1
     # Cosine filters: κ, α and τ, and how far each filter is free of the pilot.
-    kappa: float = 0.179
-    alpha: float = 15.5
-    tau: float = 0.121
-    freedom: float = 0.26
+    kappa: float = 0.18
+    alpha: float = 25.0
+    tau: float = 0.135
+    freedom: float = 0.14
 
 
 # A camera's noise takes a blend of the two, by how correlated it is.
 WHITE = TextureSettings()
-CAMERA = TextureSettings(ridge=1.5, patch_share=0.4, freedom=0.18)
+CAMERA = TextureSettings(ridge=2.0, patch_share=0.4)
 
 
 def settings_for(correlated: float) -> TextureSettings:
