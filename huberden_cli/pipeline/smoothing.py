@@ -37,6 +37,8 @@ TILE_SIZES = {"numpy": 320, "numba": 512}
 _TILE_SHARE = 0.9
 # A tile with almost no energy of its own may leave tol times this share of a noisy tile's.
 _QUIET_TILE_SHARE = 0.03
+# About the share of a chroma's energy that remains for its second solve.
+_LEFT_BY_COLOUR_STEP = 0.02
 # Iterations before a tile's gap is first measured, for each factor of e in tol: by the formula, and learned.
 _ITERATIONS_AN_E = (0.7, 0.57)
 
@@ -71,9 +73,6 @@ class Smoothing:
                 # Smoothing leaves differences of a few hundredths of σ, which a smaller k does not see.
                 curvature = min(curvature, channel.penalty.b + channel.penalty.c / (0.2 * channel.sigma))
             reach = max(reach, math.sqrt(2 * min(curvature, 1e3) / channel.fidelity))
-        if self.image.rotation is not None and self.channels[0].is_colour_step:
-            # The colour step leaves the chromas little energy, against which their seams count for more.
-            reach *= 1.5
         pixels = max(0.5 * reach * math.log(1 / self.params.tol), blur_radius(self.params.rho) + 2, 2 * CELL)
         return math.ceil(min(pixels, 1e9) / CELL) * CELL
 
@@ -114,12 +113,7 @@ class Smoothing:
             solver = solver_class(params.solver, self.image.backend)(
                 problem, StepOptions(mu, params.relax, dt), work
             )
-            stop = Stop(params.tol, params.max_iter)
-            if seams:
-                noisy_energy = 0.5 * channel.fidelity * channel.sigma**2 * tile.area
-                allowance = share**4 * params.tol * _QUIET_TILE_SHARE * noisy_energy
-                first_check = math.ceil(_ITERATIONS_AN_E[edges is not None] * math.log(1 / params.tol)) or 1
-                stop = Stop(share * params.tol, params.max_iter, own_box(tile), allowance, first_check)
+            stop = self._stop(channel, edges is not None, tile if seams else None, share)
             outcomes.append(self._solve_passes(channel, solver, stop))
             if seams:
                 seams[number].record(tile, solver.problem, solver.u, solver.dual())
@@ -138,6 +132,18 @@ class Smoothing:
                 self.maps["lambda_map"][*tile.owned, channel.index] = factor[tile.inner]
         self.image.write(solved, self.out, tile.owned, work)
         return outcomes
+
+    def _stop(self, channel: Channel, is_learned: bool, tile: Tile | None, share: float) -> Stop:
+        """`tile` is None for an image that is solved whole."""
+        tol, max_iter = self.params.tol, self.params.max_iter
+        usual = math.ceil(_ITERATIONS_AN_E[is_learned] * math.log(1 / tol)) or 1
+        if tile is None:
+            # So few iterations suffice that one fewer than a tile's would show in the picture.
+            return Stop(tol, max_iter, min_iter=usual if is_learned else 1)
+        quiet = _QUIET_TILE_SHARE * 0.5 * channel.fidelity * channel.sigma**2 * tile.area
+        if is_learned and self.image.rotation is not None and channel.index and not channel.is_colour_step:
+            quiet *= _LEFT_BY_COLOUR_STEP
+        return Stop(share * tol, max_iter, own_box(tile), share**4 * tol * quiet, usual)
 
     def _solve_passes(self, channel: Channel, solver: Solver, stop: Stop) -> Outcome:
         """One solve, or with `adaptive` several, each with the first weight times m from the one before."""

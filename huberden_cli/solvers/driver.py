@@ -36,6 +36,7 @@ class Stop:
     allowance: float = 0.0
     # None measures every iteration. A number measures first there, then where the rate so far predicts tol.
     first_check: int | None = None
+    min_iter: int = 1
 
 
 @dataclass
@@ -69,7 +70,7 @@ def solve(method: Method, stop: Stop, observe: Callable[[int, Measure], None] | 
             observe(done, measure)
 
         allowed = stop.tol * (measure.energy - measure.excess) + stop.allowance
-        if measure.excess <= allowed:
+        if measure.excess <= allowed and done >= min(stop.min_iter, stop.max_iter):
             return Outcome(measure, done, "converged", history)
         if start is not None and previous is not None:
             change = _relative_change(method.u, previous, start) / run

@@ -20,7 +20,7 @@ class TextureSettings:
 
 # A camera's noise takes a blend of the two, by how correlated it is.
 WHITE = TextureSettings()
-CAMERA = TextureSettings(ridge=2.0, patch_share=0.4)
+CAMERA = TextureSettings(ridge=2.0, patch_share=0.5, flat=0.4)
 
 
 def settings_for(correlated: float) -> TextureSettings:

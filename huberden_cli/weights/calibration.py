@@ -32,6 +32,8 @@ _FOLLOWING = Recipe(0.085, 0.7, 1.1)
 _CHROMA_TAU, _CHROMA_ALPHA = 0.702 / 0.904, 2.2 / 1.31
 # Factors for a camera's noise. The network gives its true σ, and the rules a larger, equivalent one.
 _CAMERA_TAU, _FOLLOWING_CAMERA_TAU, _CAMERA_ALPHA = 0.705, 1.2, 1.5
+# In grey levels. Louder camera noise than this is smoothed more than in proportion, up to this factor.
+_FAINT_CAMERA_NOISE, _LOUDEST = 4.0, 3.0
 _PAPER = Recipe(1.06, 0.4, 1.64)
 # Factors on α, each at the peak of PSNR against strength on the fitting images at σ 15 and 25.
 _ADAPTIVE_ALPHA = 2.1
@@ -54,7 +56,9 @@ class EnergySettings:
     edge_gain: float
 
 
-def recipe_for(params: Params, noise: Noise, guide: Noise, is_chroma: bool, follows_noise: bool) -> Recipe:
+def recipe_for(
+    params: Params, noise: Noise, guide: Noise, is_chroma: bool, follows_noise: bool, grey_level: float
+) -> Recipe:
     """κ, τ and α for a channel whose edges are found in `guide`."""
     if params.regularizer == "tukey":
         recipe = _TUKEY
@@ -62,7 +66,8 @@ def recipe_for(params: Params, noise: Noise, guide: Noise, is_chroma: bool, foll
         offset = 1.0 if params.edge_gain == 0 else float(np.interp(params.rho, *_PAPER_ALPHA_BY_RHO))
         recipe = replace(_PAPER, alpha=_PAPER.alpha * offset)
     elif follows_noise:
-        recipe = replace(_FOLLOWING, alpha=_FOLLOWING.alpha * guide.blend(1, _CAMERA_ALPHA))
+        loudness = min(max(noise.sigma / (_FAINT_CAMERA_NOISE * grey_level), 1), _LOUDEST)
+        recipe = replace(_FOLLOWING, alpha=_FOLLOWING.alpha * guide.blend(1, _CAMERA_ALPHA * loudness))
     else:
         recipe = _UNIFORM
     tau, alpha = recipe.tau, recipe.alpha

@@ -73,7 +73,9 @@ def plan_formula(
         if not layout.mean_guide:
             # An edge counts by how far it stands out of its own plane's noise.
             shares = shares * [(sigma / max(other.sigma, 0.1 * sigma)) ** 2 for other in found.guides]
-        recipe = recipe_for(params, noise, guide, layout.is_chroma(index), bool(found.profiles))
+        recipe = recipe_for(
+            params, noise, guide, layout.is_chroma(index), bool(found.profiles), scale.grey_level
+        )
         mad = _mad(image, layout, index) * scale.gain / scale.unit if params.k == "mad" else None
         settings = calibrate(
             params, recipe, sigma / scale.unit, max(guide.sigma, 0.3 * sigma) / scale.unit, mad

@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from huberden_cli.noise.clipped import is_clipped
+from huberden_cli.noise.bias import is_clipped
 from huberden_cli.noise.network import answer
 
 
