@@ -62,7 +62,8 @@ def unexplained_moves(
     moves = []
     for n, channel in enumerate(channels):
         moved = float(means.change[n] - intended[n])
-        if not abs(moved) > channel.sigma / math.sqrt(means.counts[n]):
+        # An unfinished solve has a warning of its own.
+        if not channel.converged or not abs(moved) > channel.sigma / math.sqrt(means.counts[n]):
             continue
         signal = _signal(frame, n, float(means.before[n] + intended[n]))
         is_clipped = bool(channel.noise.get("clipped"))

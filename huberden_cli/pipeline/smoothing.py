@@ -39,8 +39,6 @@ _TILE_SHARE = 0.9
 _QUIET_TILE_SHARE = 0.03
 # About the share of a chroma's energy that remains for its second solve.
 _LEFT_BY_COLOUR_STEP = 0.02
-# Iterations before a tile's gap is first measured, for each factor of e in tol: by the formula, and learned.
-_ITERATIONS_AN_E = (0.7, 0.57)
 
 
 @dataclass
@@ -136,7 +134,9 @@ class Smoothing:
     def _stop(self, channel: Channel, is_learned: bool, tile: Tile | None, share: float) -> Stop:
         """`tile` is None for an image that is solved whole."""
         tol, max_iter = self.params.tol, self.params.max_iter
-        usual = math.ceil(_ITERATIONS_AN_E[is_learned] * math.log(1 / tol)) or 1
+        # Iterations for each factor of e in tol, as measured. More conductance takes a few more.
+        pace = 0.33 * min(2 * channel.penalty.a / channel.fidelity, 1e3) ** 0.15 if is_learned else 0.7
+        usual = math.ceil(pace * math.log(1 / tol)) or 1
         if tile is None:
             # So few iterations suffice that one fewer than a tile's would show in the picture.
             return Stop(tol, max_iter, min_iter=usual if is_learned else 1)
