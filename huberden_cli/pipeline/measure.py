@@ -44,6 +44,9 @@ def _no_noise(layout: ColourLayout) -> NoiseEstimate:
 def measure_sources(sources: Sequence[SourceImage], params: Params, layout: ColourLayout) -> NoiseEstimate:
     whole = sources[0] if len(sources) == 1 else _end_to_end(sources)
     scale = find_scale(whole.stored, whole.valid)
+    # Noise under one step of the input's type can be removed if the result has finer steps.
+    if params.dtype == "float32" or (params.dtype == "uint16" and whole.stored.itemsize == 1):
+        scale = replace(scale, step=0.0)
     sigma = params.sigma * scale.gain if isinstance(params.sigma, float) else None
     found = learned.estimate(sources, layout, scale, sigma) if params.follows_noise else None
     return replace(found or uniform.estimate(whole, layout, scale, sigma), scale=scale)
