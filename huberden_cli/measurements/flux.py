@@ -9,8 +9,15 @@ from huberden_cli.arrays.samples import valid_samples
 from huberden_cli.measurements.frame import Frame
 from huberden_cli.pipeline.result import ChannelResult
 
-# A move within this share of the signal passes. Correcting clipped noise moves the mean on purpose.
-_KEPT, _KEPT_IF_CLIPPED = 0.005, 0.04
+# A move within this share of the signal passes. Correcting the noise's bias moves the mean on purpose.
+_KEPT, _KEPT_IF_CORRECTED = 0.005, 0.04
+# A solve that stops at its tolerance, or leans on a pilot, may drift. Less than this is left alone.
+_NEGLIGIBLE_DRIFT = 0.002
+# The log's keys for those corrections.
+_CORRECTIONS = {
+    "clipped": "the noise was taken to be clipped",
+    "tone_curve": "the noise was taken to be bent by a tone curve",
+}
 # Nobody measures flux through a tone curve.
 _KEPT_IN_A_PHOTO = 0.25
 _BAND_ROWS = 256
@@ -32,6 +39,28 @@ def compare_means(frame: Frame, out: np.ndarray, gain: float = 1.0, offset: floa
     counts = np.full(channels, height * width) if valid is None else np.maximum(valid.sum(axis=(0, 1)), 1)
     before, after = (_sums(image, valid) / counts for image in (frame.pixels, out))
     return Means(before, (after - offset) / gain - before, counts)
+
+
+def return_drift(frame: Frame, out: np.ndarray, channels: list[ChannelResult]) -> None:
+    """Give each channel of a floating-point result its mean back, unless that was moved on purpose.
+
+    Each sample takes a share in proportion to its own change, so what was left alone stays so.
+    """
+    if out.dtype.kind != "f" or frame.is_photo:
+        return
+    means = compare_means(frame, out)
+    for n, channel in enumerate(channels):
+        drift = float(means.change[n])
+        if _correction(channel) or not abs(drift) > _NEGLIGIBLE_DRIFT * _signal(frame, n, means.before[n]):
+            continue
+        with np.errstate(invalid="ignore"):
+            changes = np.nan_to_num(np.abs(out[..., n] - frame.pixels[..., n]), copy=False)
+        if total := float(changes.sum(dtype=float)):
+            out[..., n] -= changes * float(drift * means.counts[n] / total)
+
+
+def _correction(channel: ChannelResult) -> str | None:
+    return next((cause for key, cause in _CORRECTIONS.items() if channel.noise.get(key)), None)
 
 
 def pooled(planes: list[tuple[Means, np.ndarray]]) -> tuple[Means, np.ndarray]:
@@ -61,17 +90,18 @@ def unexplained_moves(
     """
     moves = []
     for n, channel in enumerate(channels):
-        moved = float(means.change[n] - intended[n])
-        # An unfinished solve has a warning of its own.
-        if not channel.converged or not abs(moved) > channel.sigma / math.sqrt(means.counts[n]):
+        moved, correction = float(means.change[n] - intended[n]), _correction(channel)
+        # An unfinished solve has a warning of its own, and in a photo a correction is no surprise.
+        if not channel.converged or (correction and frame.is_photo):
+            continue
+        if not abs(moved) > channel.sigma / math.sqrt(means.counts[n]):
             continue
         signal = _signal(frame, n, float(means.before[n] + intended[n]))
-        is_clipped = bool(channel.noise.get("clipped"))
-        allowed = _KEPT_IN_A_PHOTO if frame.is_photo else _KEPT_IF_CLIPPED if is_clipped else _KEPT
+        allowed = _KEPT_IN_A_PHOTO if frame.is_photo else _KEPT_IF_CORRECTED if correction else _KEPT
         if signal <= 0 or abs(moved) <= allowed * signal:
             continue
-        if is_clipped:
-            cause = "the noise was taken to be clipped; --noise-model uniform keeps the mean"
+        if correction:
+            cause = f"{correction}; --noise-model uniform keeps the mean"
         elif abs(moved) <= step / 2:
             cause = "rounding to whole numbers loses fractions of a count; --dtype float32 keeps them"
         else:

@@ -8,7 +8,7 @@ import numpy as np
 from huberden_cli.arrays.colour import YCC, colour_layout
 from huberden_cli.arrays.source import SourceImage
 from huberden_cli.errors import ImageError
-from huberden_cli.measurements.flux import Means, compare_means, pooled, unexplained_moves
+from huberden_cli.measurements.flux import Means, compare_means, pooled, return_drift, unexplained_moves
 from huberden_cli.measurements.frame import Frame, fine_levels, sample_blocks, some_frames
 from huberden_cli.measurements.output_type import OutputType, choose_output_type
 from huberden_cli.measurements.readings import Scene, read_scene
@@ -141,7 +141,7 @@ def _solve(
     # The paper's method and the plain energy judge each plane alone.
     noise = _shared_noise(series, scene, params) if count > 1 and scene.is_automatic else None
     for index, frame in enumerate(scene.frames):
-        yield restore(
+        result = restore(
             frame.pixels,
             params,
             visible=frame.visible,
@@ -152,6 +152,9 @@ def _solve(
             noise=noise,
             dtype=dtype,
         )
+        if scene.is_automatic:
+            return_drift(frame, result.image, result.channels)
+        yield result
 
 
 def _round_and_account(
