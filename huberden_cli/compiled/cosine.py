@@ -1,7 +1,7 @@
 """The 8×8 cosine transform at every position, in two passes: along the rows, then down them.
 
 Images are (height, stride). `bands` is (height, 8, stride): each row under the eight horizontal filters.
-Coefficients are (height − 7, 64, stride), at plane 8·vertical + horizontal frequency. The last vector of each
+Coefficients are (tops, 64, stride), at plane 8·vertical + horizontal frequency. The last vector of each
 row is spare, so that a window may start in any column.
 """
 
@@ -89,11 +89,25 @@ def merge_row(bands: Pointer, image: Pointer, row: int, stride: int) -> None:
         store(image, row * stride + x, (v[0] + v[1]) + (v[2] + v[3]) + (v[4] + v[5]) + (v[6] + v[7]))
 
 
-def analyse(image: Pointer, bands: Pointer, coefficients: Pointer, height: int, stride: int) -> None:
+@inlined
+def is_top(row: int, height: int, step: int) -> bool:
+    """Whether windows start in this row."""
+    return row == height - 8 or (0 <= row < height - 8 and row % step == 0)
+
+
+@inlined
+def coefficients_at(top: int, step: int, stride: int) -> int:
+    return (top + step - 1) // step * 64 * stride
+
+
+def analyse(
+    image: Pointer, bands: Pointer, coefficients: Pointer, height: int, stride: int, step: int
+) -> None:
     for row in range(height):
         split_row(image, bands, row, stride)
         top = row - 7
-        for band in range(8 if top >= 0 else 0):
+        start = coefficients_at(top, step, stride)
+        for band in range(8 if is_top(top, height, step) else 0):
             for x in range(0, stride - LANES, LANES):
                 column = dct(load_eight(bands, (8 * top + band) * stride + x, 8 * stride))
-                store_eight(coefficients, (64 * top + band) * stride + x, 8 * stride, column)
+                store_eight(coefficients, start + band * stride + x, 8 * stride, column)

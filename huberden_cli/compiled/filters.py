@@ -4,7 +4,16 @@ Arrays are laid out as in `cosine`.
 """
 
 from huberden_cli.compiled import LANES
-from huberden_cli.compiled.cosine import add_eight, dct, inverse_dct, load_eight, merge_row, split_row
+from huberden_cli.compiled.cosine import (
+    add_eight,
+    coefficients_at,
+    dct,
+    inverse_dct,
+    is_top,
+    load_eight,
+    merge_row,
+    split_row,
+)
 from huberden_cli.compiled.simd import (
     Pointer,
     Vector,
@@ -21,13 +30,20 @@ from huberden_cli.model.energy import SMALLEST_WEIGHT
 
 
 def weigh(
-    weights: Pointer, level: Pointer, full_weight: Pointer, half_point: Pointer, rows: int, stride: int
+    weights: Pointer,
+    level: Pointer,
+    full_weight: Pointer,
+    half_point: Pointer,
+    height: int,
+    stride: int,
+    step: int,
 ) -> None:
     """Turn the pilot's coefficients into weights, in place."""
-    for row in range(rows):
-        for plane in range(64):
+    for row in range(height):
+        start = coefficients_at(row, step, stride)
+        for plane in range(64 if is_top(row, height, step) else 0):
             for x in range(0, stride - LANES, LANES):
-                at, local = (64 * row + plane) * stride + x, load(level, row * stride + x)
+                at, local = start + plane * stride + x, load(level, row * stride + x)
                 ratio = load(weights, at) / (local * half_point[plane])
                 weight = maximum(local * full_weight[plane] / (ratio * ratio + 1), SMALLEST_WEIGHT)
                 store(weights, at, where_positive(local, weight, local))
@@ -65,6 +81,7 @@ def shrink(
     out: Pointer,
     height: int,
     stride: int,
+    step: int,
     mu: float,
     relax: float,
     k: float,
@@ -73,9 +90,10 @@ def shrink(
     for top in range(-7, height):
         if top + 7 < height:
             _begin_row(v, bands, sums, top + 7, stride)
-        for band in range(8 if 0 <= top < height - 7 else 0):
+        shift = coefficients_at(top, step, stride) - top * pitch
+        for band in range(8 if is_top(top, height, step) else 0):
             for x in range(top * pitch + band * stride, top * pitch + (band + 1) * stride - LANES, LANES):
-                column, at = dct(load_eight(bands, x, pitch)), x + 7 * top * pitch
+                column, at = dct(load_eight(bands, x, pitch)), x + shift
                 shrunk = (
                     _shrink(column[0], state, weights, at, mu, relax, k),
                     _shrink(column[1], state, weights, at + pitch, mu, relax, k),
@@ -108,6 +126,7 @@ def terms(
     totals: Pointer,
     height: int,
     stride: int,
+    step: int,
     first: int,
     last: int,
     mu: float,
@@ -118,10 +137,11 @@ def terms(
     for top in range(-7, height):
         if top + 7 < height:
             _begin_row(v, bands, sums, top + 7, stride)
-        for band in range(8 if first <= top < last else 0):
+        shift = coefficients_at(top, step, stride) - top * pitch
+        for band in range(8 if first <= top < last and is_top(top, height, step) else 0):
             for offset in range(0, stride - LANES, LANES):
                 x, counted = top * pitch + band * stride + offset, load(columns, offset)
-                column, at = dct(load_eight(bands, x, pitch)), x + 7 * top * pitch
+                column, at = dct(load_eight(bands, x, pitch)), x + shift
                 p = (
                     _dual(state, weights, at, counted, mu, k),
                     _dual(state, weights, at + pitch, counted, mu, k),

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from huberden_cli.arrays.cosine import analyse, synthesise
 from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.model.energy import EVERYWHERE, Box, Measure
 from huberden_cli.texture.energy import FILTERS, FilterProblem, FilterTerms, data_terms
@@ -37,7 +36,7 @@ class FilterBregman:
     def _start(self, image: np.ndarray) -> None:
         weights = self.problem.weights
         self._slope, self._limit = weights / (weights + MU), weights * (self.problem.k / MU)
-        self._z = analyse(image)
+        self._z = self.problem.analyse(image)
         self._e = np.empty_like(self._z)
         self._split()
 
@@ -48,7 +47,7 @@ class FilterBregman:
 
     def _shrink(self) -> np.ndarray:
         """z = r·Fv + (1 − r)·d + e, split again into d and e. Returns Fᵀ(d − e − Fv)."""
-        filtered = analyse(self.u)
+        filtered = self.problem.analyse(self.u)
         change = np.add(self._e, filtered, out=self._e)
         change -= self._z
         change *= RELAX
@@ -57,4 +56,4 @@ class FilterBregman:
         np.subtract(self._z, filtered, out=filtered)
         filtered -= self._e
         filtered -= self._e
-        return synthesise(filtered)
+        return self.problem.synthesise(filtered)

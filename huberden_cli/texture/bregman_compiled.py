@@ -15,8 +15,10 @@ class CompiledFilterBregman(FilterBregman):
         problem, work, dtype = self.problem, self._work, image.dtype
         height, width = image.shape
         rows, stride = height - SIZE + 1, whole_vectors(width - SIZE + 1) + LANES
-        self._size = (height, stride)
-        self._z, self._weights = work.array("filters.coefficients", (2, rows, FILTERS, stride), dtype)
+        self._size = (height, stride, problem.row_step)
+        self._z, self._weights = work.array(
+            "filters.coefficients", (2, len(problem.tops), FILTERS, stride), dtype
+        )
         self._bands = work.array("filters.bands", (2, height, SIZE, stride), dtype)
         self._in, self._out, level = work.array("filters.planes", (3, height, stride), dtype)
         self._in[:, width:] = 0
@@ -25,7 +27,7 @@ class CompiledFilterBregman(FilterBregman):
         level[:rows, : width - SIZE + 1] = problem.level
         run("cosine.analyse", self._padded(image), self._bands, self._z, *self._size)
         run("cosine.analyse", self._padded(problem.detail), self._bands, self._weights, *self._size)
-        run("filters.weigh", self._weights, level, problem.full_weight, problem.half_point, rows, stride)
+        run("filters.weigh", self._weights, level, problem.full_weight, problem.half_point, *self._size)
 
     def _padded(self, image: np.ndarray) -> np.ndarray:
         self._in[:, : image.shape[1]] = image

@@ -2,8 +2,8 @@
 
     E(v) = Σ_pixels (c/2)·(v − g)² + (1/64) Σ_filters Σ_positions (w/2)·φ(|Fv|),      φ: a = 1, b = 0
 
-The image is `centre` + v, and g is the data minus `centre`. c is 1 except within seven pixels of the border,
-where fewer windows cover a pixel. FᵀF = 64c, so split Bregman's u-step needs no linear solve.
+The image is `centre` + v, and g is the data minus `centre`. c is the share of the 64 possible windows
+that cover a pixel. FᵀF = 64c, so split Bregman's u-step needs no linear solve.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from huberden_cli.arrays.cosine import analyse, coverage_along, synthesise
+from huberden_cli.arrays.cosine import analyse, coverage_along, synthesise, window_starts
 from huberden_cli.model.energy import SMALLEST_WEIGHT, Box, total
 from huberden_cli.model.penalties import ConvexPenalty
 
@@ -37,16 +37,29 @@ class FilterProblem:
     full_weight: np.ndarray
     half_point: np.ndarray
     k: float
+    # Windows start in every column, but only this often down the rows.
+    row_step: int = 1
+
+    @cached_property
+    def tops(self) -> np.ndarray:
+        return window_starts(len(self.g), self.row_step)
+
+    def analyse(self, image: np.ndarray) -> np.ndarray:
+        return analyse(image, self.row_step)
+
+    def synthesise(self, coefficients: np.ndarray) -> np.ndarray:
+        return synthesise(coefficients, self.tops)
 
     @cached_property
     def coverage(self) -> np.ndarray:
-        return np.outer(*map(coverage_along, self.g.shape)).astype(self.g.dtype)
+        height, width = self.g.shape
+        return np.outer(coverage_along(height, self.row_step), coverage_along(width)).astype(self.g.dtype)
 
     @cached_property
     def weights(self) -> np.ndarray:
         """w = level·full_weight/(1 + (F·detail/(level·half_point))²)."""
-        level = self.level[:, None]
-        weights = analyse(self.detail)
+        level = self.level[self.tops, None]
+        weights = self.analyse(self.detail)
         weights /= self.half_point[:, None]
         weights /= level
         weights *= weights
@@ -57,13 +70,14 @@ class FilterProblem:
 
     def terms(self, v: np.ndarray, p: np.ndarray, positions: Box) -> FilterTerms:
         penalty = ConvexPenalty(0.0, 2 * self.k, self.k)
-        chosen = (positions[0], slice(None), positions[1])
+        rows = np.searchsorted(self.tops, positions[0].indices(len(self.level))[:2])
+        chosen = (slice(*rows), slice(None), positions[1])
         half = self.weights[chosen] / 2
-        value = total(half * penalty.value(np.abs(analyse(v)[chosen])))
+        value = total(half * penalty.value(np.abs(self.analyse(v)[chosen])))
         conjugate = total(half * penalty.conjugate(np.abs(p[chosen]) / half))
         restricted = np.zeros_like(p)
         restricted[chosen] = p[chosen]
-        return FilterTerms(value / FILTERS, conjugate / FILTERS, synthesise(restricted) / FILTERS)
+        return FilterTerms(value / FILTERS, conjugate / FILTERS, self.synthesise(restricted) / FILTERS)
 
 
 def data_terms(

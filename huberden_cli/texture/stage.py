@@ -33,7 +33,9 @@ TILE_SIZES, HALO = {"numpy": 160, "numba": 256}, 16
 _TILE_SHARE = 0.8
 # A tile with almost no energy of its own may leave tol times this share of σ² a pixel.
 _QUIET_TILE_SHARE = 0.001
-_FIRST_CHECK = 8
+_FIRST_CHECK = 9
+# A quarter of the rows gives the same picture as all of them.
+_ROW_STEP = 4
 # The pilot's detail is what a Gaussian this wide removes. Its reach of 8 pixels fits inside the halo.
 _DETAIL_RHO = 2.0
 _PILOT_PROGRESS = 0.4
@@ -106,7 +108,7 @@ class Texture:
         relative = np.sqrt((noise.spectrum + 1e-30) / (noise.spectrum.mean() + 1e-30) + 0.01).astype(f.dtype)
         full_weight, half_point = settings.alpha / settings.kappa * relative, settings.tau * sigma * relative
         return FilterProblem(
-            f - centre, detail, level, full_weight, half_point, settings.kappa * sigma
+            f - centre, detail, level, full_weight, half_point, settings.kappa * sigma, _ROW_STEP
         ), centre
 
     def _solver(self, problem: FilterProblem, guess: np.ndarray, work: Workspace) -> FilterBregman:
@@ -126,7 +128,7 @@ class Texture:
         problem, centre = self._pose(channel, pilot, tile, work)
         solver = self._solver(problem, pilot[channel.index][tile.window] - centre, work)
         tol = share * self.params.tol
-        allowance = share**3 * tol * _QUIET_TILE_SHARE * channel.sigma**2 * tile.area
+        allowance = share**3 * tol * _QUIET_TILE_SHARE * channel.sigma**2 * tile.area / _ROW_STEP
         outcome = solve(
             solver,
             Stop(tol, self.params.max_iter, allowance=allowance, first_check=_FIRST_CHECK),
@@ -148,9 +150,8 @@ class Texture:
         problem, centre = self._pose(channel, pilot, tile, work)
         v = image[tile.window] - centre
         penalty = self._solver(problem, v, work).terms(_own_positions(tile)).penalty
-        coverage = np.outer(
-            *(coverage_along(length)[owned] for length, owned in zip(image.shape, tile.owned, strict=True))
-        )
+        (height, width), (rows, columns) = image.shape, tile.owned
+        coverage = np.outer(coverage_along(height, _ROW_STEP)[rows], coverage_along(width)[columns])
         fit, dual = data_terms(v[tile.inner], problem.g[tile.inner], adjoint[tile.owned], coverage)
         return fit + penalty, dual
 

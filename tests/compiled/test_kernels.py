@@ -61,12 +61,13 @@ def test_split_bregman(runs, name, inside, directed, shape, dtype, tolerance):
 
 @pytest.mark.parametrize(("dtype", "tolerance"), PRECISIONS)
 @pytest.mark.parametrize("shape", [(8, 8), (12, 23), (19, 24), (9, 41)])
-def test_cosine_filters(shape, dtype, tolerance):
+@pytest.mark.parametrize("row_step", [1, 4])
+def test_cosine_filters(row_step, shape, dtype, tolerance):
     generator = np.random.default_rng(0)
     g, detail, guess = generator.normal(size=(3, *shape)).astype(dtype)
     level = generator.uniform(0.5, 2, (shape[0] - 7, shape[1] - 7)).astype(dtype)
     full, half = generator.uniform(0.2, 9, (2, 64)).astype(dtype)
-    problem = FilterProblem(g, detail, level, full, half, 0.3)
+    problem = FilterProblem(g, detail, level, full, half, 0.3, row_step)
     plain, fast = (kind(problem, guess, DirtyWorkspace()) for kind in (FilterBregman, CompiledFilterBregman))
     plain.advance(3)
     fast.advance(3)
