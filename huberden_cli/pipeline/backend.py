@@ -20,7 +20,7 @@ _LOADING = 300_000
 _COMPILING = 50_000_000
 # Kernels that will be kept are compiled for a smaller job than repays them, but never for a trivial one.
 _COMPILING_ONCE = 10_000_000
-_TEXTURE_COST = 40
+_TEXTURE_COST, _FORMULA_COST = 10, 0.4
 
 _failures: list[str] = []
 
@@ -44,6 +44,7 @@ def choose_backend(params: Params, samples: int) -> str:
         return params.backend if installed else _give_up("numba is not installed on this worker")
     cost = (
         (_TEXTURE_COST if params.texture else 1)
+        * (1 if params.learns_edges else _FORMULA_COST)
         * (3 if params.adaptive else 1)
         * (4 if params.tol < 1e-4 else 1)
     )
@@ -105,5 +106,5 @@ def working_bytes(samples: int, params: Params) -> int:
     """About the most memory that a solve takes beyond its input and output."""
     if params.solver in ("aos", "explicit"):
         return 200 * samples
-    per_thread, per_sample = (150e6, 12) if params.texture else (40e6, 1)
+    per_thread, per_sample = (150e6, 12) if params.texture else (100e6 if params.learns_edges else 40e6, 1)
     return int(min(per_thread * usable_cores(), 600 * samples) + per_sample * samples)

@@ -1,4 +1,4 @@
-"""The texture stage's constants, the same for every image. `training/texture.py` fits them."""
+"""The texture stage's constants, the same for every image. `training/texture.py` searches them."""
 
 from dataclasses import dataclass
 

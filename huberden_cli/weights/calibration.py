@@ -30,10 +30,10 @@ class Recipe:
 _UNIFORM = Recipe(0.08, 0.55, 1.4)
 _FOLLOWING = Recipe(0.085, 0.7, 1.1)
 _CHROMA_TAU, _CHROMA_ALPHA = 0.702 / 0.904, 2.2 / 1.31
-# Factors for a camera's noise. The network gives its true σ, and the rules a larger, equivalent one.
-_CAMERA_TAU, _FOLLOWING_CAMERA_TAU, _CAMERA_ALPHA = 0.705, 1.2, 1.5
-# In grey levels. Louder camera noise than this is smoothed more than in proportion, up to this factor.
-_FAINT_CAMERA_NOISE, _LOUDEST = 4.0, 3.0
+# Factors on τ for a camera's noise. The network gives its true σ, and the rule a larger, equivalent one.
+_CAMERA_TAU, _FOLLOWING_CAMERA_TAU = 0.705, 1.2
+# σ in grey levels, and the factor on α there: the fainter the noise, the more of the picture rivals it.
+_WHITE_ALPHA, _CAMERA_ALPHA = ([5, 20], [0.7, 1.0]), ([4, 12], [1.5, 4.5])
 _PAPER = Recipe(1.06, 0.4, 1.64)
 # Factors on α, each at the peak of PSNR against strength on the fitting images at σ 15 and 25.
 _ADAPTIVE_ALPHA = 2.1
@@ -66,8 +66,8 @@ def recipe_for(
         offset = 1.0 if params.edge_gain == 0 else float(np.interp(params.rho, *_PAPER_ALPHA_BY_RHO))
         recipe = replace(_PAPER, alpha=_PAPER.alpha * offset)
     elif follows_noise:
-        loudness = min(max(noise.sigma / (_FAINT_CAMERA_NOISE * grey_level), 1), _LOUDEST)
-        recipe = replace(_FOLLOWING, alpha=_FOLLOWING.alpha * guide.blend(1, _CAMERA_ALPHA * loudness))
+        factors = (float(np.interp(noise.sigma / grey_level, *by)) for by in (_WHITE_ALPHA, _CAMERA_ALPHA))
+        recipe = replace(_FOLLOWING, alpha=_FOLLOWING.alpha * guide.blend(*factors))
     else:
         recipe = _UNIFORM
     tau, alpha = recipe.tau, recipe.alpha
