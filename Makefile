@@ -2,7 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # Each floor, in dB, is about 0.2 below what the sample scores.
-FLOORS := camera:default:30.1 astronaut:default:28.6 cat:default:28.5 camera:paper:29.2 astronaut:best:31.8
+FLOORS := camera:default:30.7 astronaut:default:31.6 cat:default:30.4 camera:paper:29.2 astronaut:best:32.0 \
+	astronaut:fast:28.7
 
 .PHONY: demo test lint smoke wheel clean
 

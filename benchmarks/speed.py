@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -90,19 +91,37 @@ def time_one_method(name: str, level: float, folder: Path) -> None:
     print(json.dumps([min(times), psnr(result[::5], clean[::5])]))
 
 
-def arrays(title: str, clean: np.ndarray, folder: Path, levels: dict[str, float]) -> None:
-    """The first of `levels` is the one that the others are compared with."""
+def arrays(title: str, clean: np.ndarray, folder: Path, levels: dict[str, float]) -> dict[str, list[float]]:
+    """The first of `levels` is the one that the others are compared with. Returns seconds and dB."""
     np.save(folder / "clean.npy", clean)
     np.save(folder / "noisy.npy", add_noise(clean, SIGMA, 0))
     table(title, "seconds", "times as fast", "dB", "peak MB")
-    baseline = None
+    baseline, points = None, {}
     for name, level in levels.items():
         _, peak, printed = launch(sys.executable, __file__, folder, "--child", name, level)
-        seconds, quality = json.loads(printed)
+        seconds, quality = points[name] = json.loads(printed)
         baseline = baseline or seconds
         print(
             f"| {name} | {seconds:.3f} | {baseline / seconds:.1f} | {quality:.2f} | {peak:.0f} |", flush=True
         )
+    return points
+
+
+def plot(panels: dict[str, dict[str, list[float]]], target: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure((5.5 * len(panels), 4), layout="constrained")
+    for axes, (title, points) in zip(
+        figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True
+    ):
+        for name, point in points.items():
+            axes.plot(*point, "o", color="C0" if name.startswith("huberden") else "C1")
+            label = name.removeprefix("huberden ").replace(" numba", "").replace(" numpy", ", NumPy")
+            rise = -13 if "numpy" in name else 6
+            axes.annotate(label, point, (0, rise), textcoords="offset points", ha="center", size=8)
+        axes.set(title=f"{title} at σ {SIGMA}", xscale="log", xlabel="seconds", ylabel="dB")
+        axes.margins(0.15)
+    figure.savefig(target, dpi=90)
 
 
 def files(images: list[np.ndarray], folder: Path, level: float, cases: list[tuple[int, int, str]]) -> None:
@@ -113,7 +132,7 @@ def files(images: list[np.ndarray], folder: Path, level: float, cases: list[tupl
             "script": [sys.executable, "-c", MINIMAL_SCRIPT, source, folder / f"peer{suffix}", level / 255],
             "huberden": command_for(source, target),
         }
-        (theirs, their_peak, _), (ours, peak, _) = quickest(commands, 9 if height < 1000 else 2).values()
+        (theirs, their_peak, _), (ours, peak, _) = quickest(commands, 9 if height < 1000 else 1).values()
         cells = f"{theirs:.3f} | {ours:.3f} | {theirs / ours:.2f} | {their_peak:.0f} | {peak:.0f}"
         print(f"| {width}×{height} {suffix} | {cells} |", flush=True)
 
@@ -133,10 +152,10 @@ def save(images: list[np.ndarray], folder: Path, height: int, width: int, suffix
 def backends(images: list[np.ndarray], folder: Path) -> None:
     names = ("auto", "numpy", "numba")
     table("whole command, seconds", *names)
-    for side in (64, 192, 256, 384, 512, 1024):
+    for side in (64, 256, 512, 1024):
         source = save(images, folder, side, side, ".png")
         results = quickest(
-            {name: command_for(source, folder / "out.png", "--backend", name) for name in names}, 9
+            {name: command_for(source, folder / "out.png", "--backend", name) for name in names}, 3
         )
         print(
             f"| {side}×{side} | " + " | ".join(f"{results[name][0]:.3f}" for name in names) + " |", flush=True
@@ -145,12 +164,12 @@ def backends(images: list[np.ndarray], folder: Path) -> None:
 
 def scaling(images: list[np.ndarray], folder: Path) -> None:
     table("whole command", "seconds", "ns a pixel", "peak MB")
-    for suffix in (".jpg", ".png"):
-        for height, width in ((3000, 4000), (9487, 12649)):
-            command = command_for(save(images, folder, height, width, suffix), folder / f"out{suffix}")
-            seconds, peak, _ = quickest({"": command}, 2)[""]
-            cells = f"{seconds:.2f} | {1e9 * seconds / height / width:.0f} | {peak:.0f}"
-            print(f"| {height * width / 1e6:.0f} MP {suffix} | {cells} |", flush=True)
+    for height, width in ((3000, 4000), (9487, 12649)):
+        seconds, peak, _ = launch(
+            *command_for(save(images, folder, height, width, ".jpg"), folder / "out.jpg")
+        )
+        cells = f"{seconds:.2f} | {1e9 * seconds / height / width:.0f} | {peak:.0f}"
+        print(f"| {height * width / 1e6:.0f} MP JPEG | {cells} |", flush=True)
 
 
 def main() -> None:
@@ -160,6 +179,7 @@ def main() -> None:
     )
     parser.add_argument("folder", type=Path, help="clean colour images")
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--plot", type=Path, help="draw dB against seconds here")
     parser.add_argument("--child", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.child:
@@ -170,32 +190,27 @@ def main() -> None:
     clean = np.hstack([image[100:300, 100:300] for image in images])
     noisy = add_noise(clean, SIGMA, 0)
 
+    @cache
     def tuned(name: str) -> float:
         return best_level(lambda level: psnr(PEERS[name](noisy, level), clean), SIGMA)
 
     print(f"{os.cpu_count()} cores; {BASELINE} is best at weight {tuned(BASELINE) / 255:.3f}")
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
+        panels = {}
         if "arrays" in arguments.parts:
-            levels = {
-                name: tuned(name)
-                for name in (BASELINE, "scikit-image TV Bregman", "OpenCV NLM")
-                if name in PEERS
-            }
+            levels = {name: tuned(name) for name in (BASELINE, "OpenCV NLM") if name in PEERS}
             levels |= {f"huberden {kind}": 0 for kind in _KINDS}
-            arrays("4000×3000 RGB, array to array", picture(images, 3000, 4000), folder, levels)
+            title = "4000×3000 RGB"
+            panels[title] = arrays(title, picture(images, 3000, 4000), folder, levels)
         if "best" in arguments.parts and "BM3D" in PEERS:
-            for title, image in (("500×500 RGB", images[0]), ("500×500 grey", images[0][..., 1])):
-                arrays(
-                    title, image, folder, {"BM3D": SIGMA, "huberden best numba": 0, "huberden best numpy": 0}
-                )
+            levels = {"BM3D": SIGMA, "scikit-image NLM": SIGMA, BASELINE: tuned(BASELINE)}
+            levels |= {f"huberden {kind}": 0 for kind in _KINDS if "numba" in kind}
+            panels["500×500 grey"] = arrays("500×500 grey", images[0][..., 1], folder, levels)
+        if arguments.plot and panels:
+            plot(panels, arguments.plot)
         if "files" in arguments.parts:
-            files(
-                images,
-                folder,
-                tuned(BASELINE),
-                [(256, 256, ".png"), (3000, 4000, ".jpg"), (3000, 4000, ".png")],
-            )
+            files(images, folder, tuned(BASELINE), [(256, 256, ".png"), (3000, 4000, ".jpg")])
         if "backends" in arguments.parts:
             backends(images, folder)
         if "scaling" in arguments.parts:
