@@ -134,8 +134,9 @@ class Smoothing:
     def _stop(self, channel: Channel, is_learned: bool, tile: Tile | None, share: float) -> Stop:
         """`tile` is None for an image that is solved whole."""
         tol, max_iter = self.params.tol, self.params.max_iter
-        # Iterations for each factor of e in tol, as measured. More conductance takes a few more.
+        # Iterations for each factor of e in tol, as measured. More conductance and coarser noise take more.
         pace = 0.33 * min(2 * channel.penalty.a / channel.fidelity, 1e3) ** 0.15 if is_learned else 0.7
+        pace = max(pace, 0.7) if channel.noise.correlated else pace
         usual = math.ceil(pace * math.log(1 / tol)) or 1
         if tile is None:
             # So few iterations suffice that one fewer than a tile's would show in the picture.
