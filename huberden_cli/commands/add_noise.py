@@ -95,15 +95,17 @@ def command(
 def _scale_warnings(picture: "Picture", sigma: float) -> list[str]:
     """Other tools give sigma from 0 to 1 or from 0 to 255, whatever the file holds."""
     from huberden_cli.arrays.metrics import peak_of
+    from huberden_cli.measurements.slips import likely_sigma
 
     plane = picture.main_planes[0]
     full = plane.white or peak_of(plane.pixels)
     if sigma > full and (plane.white or full <= _FLOAT_WHITE):
-        effect, likely = "drowns the picture", sigma * full / (255 if sigma <= 255 else 65535)
+        effect = "drowns the picture"
     elif full > _FLOAT_WHITE and 0 < sigma < _LOST_IN_ROUNDING * min(1, full / 255):
-        effect, likely = "adds almost nothing", sigma * full
+        effect = "adds almost nothing"
     else:
         return []
+    likely = likely_sigma(sigma, full)
     return [f"--sigma {sigma:g} {effect} on this file's scale of {full:.5g}: did you mean {likely:.4g}?"]
 
 

@@ -12,6 +12,11 @@ _NEGLIGIBLE = 0.5 / 255
 _FAR_NOISIER = 20
 
 
+def likely_sigma(sigma: float, full: float) -> float:
+    """`sigma` on a scale of `full`, taking it to be meant for the least of 1, 255 and 65535 that holds it."""
+    return sigma * full / (1 if sigma < 1 else 255 if sigma <= 255 else 65535)
+
+
 def sigma_slip(sigma: float, pixels: np.ndarray, visible: np.ndarray | None = None) -> str | None:
     """A line that suggests the likely value, if `sigma` seems meant for another scale than the pixels'."""
     rows = slice(None, None, 1 + pixels.size // _SAMPLES)
@@ -25,7 +30,7 @@ def sigma_slip(sigma: float, pixels: np.ndarray, visible: np.ndarray | None = No
     scale = f"sigma is in the image's own units, and these run from {low:.4g} to {high:.4g}"
 
     if full > 0 and sigma > (white or max(high - low, full)):
-        likely = sigma / (65535 if sigma > 255 else 255) * full
+        likely = likely_sigma(sigma, full)
         return (
             f"sigma {sigma:g} is larger than the picture's whole range: {scale}; did you mean {likely:.3g}?"
         )
@@ -37,5 +42,5 @@ def sigma_slip(sigma: float, pixels: np.ndarray, visible: np.ndarray | None = No
         return None
     # Twelve bits in a 16-bit file have their own full scale.
     full = full if high > full / 8 or white == 255 else high
-    likely = sigma * full / (1 if sigma < 1 else 255)
+    likely = likely_sigma(sigma, full)
     return f"sigma {sigma:g} is too small to do much: {scale}; did you mean {likely:.4g}?"
