@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter, uniform_filter
+
+from huberden_cli import denoise
+
+
+def stars(height, width):
+    points = np.zeros((256, 256))
+    points[12::24, 12::24] = 1
+    clean = gaussian_filter(points, width)
+    clean *= height / clean.max()
+    return points > 0, clean, np.random.default_rng(0).normal(500 + clean, 10).astype(np.float32)
+
+
+@pytest.mark.parametrize("preset", ["default", "best"])
+@pytest.mark.parametrize("width", [1.5, 2])
+def test_stars_of_two_sigma_keep_their_flux(preset, width):
+    at, clean, noisy = stars(20, width)
+    image = denoise(noisy, preset).image
+    kept, given = (uniform_filter(one - 500, 9)[at].sum() for one in (image, noisy))
+    assert 0.9 < kept / given < 1.1
+    assert (image - clean).std() < 2.5
+
+
+def test_plain_noise_has_no_sources():
+    assert "point_sources" not in denoise(stars(0, 1)[2]).channels[0].noise
+
+
+def test_crowded_stars_are_not_taken_for_noise():
+    rng = np.random.default_rng(0)
+    points = (rng.random((128, 128)) < 0.02) * rng.lognormal(5, 1, (128, 128))
+    clean = gaussian_filter(points, 1.2)
+    result = denoise(rng.normal(100 + clean, 1).astype(np.float32))
+    assert result.channels[0].sigma < 1.5
+    assert (result.image - 100)[points > 0].sum() > 0.95 * clean[points > 0].sum()
+
+
+def test_holes_among_stars_stay():
+    noisy = stars(30, 1.5)[2]
+    noisy[30:40, 30:90] = np.nan
+    result = denoise(noisy)
+    assert result.channels[0].noise["point_sources"] > 80
+    np.testing.assert_array_equal(np.isnan(result.image), np.isnan(noisy))
