@@ -36,6 +36,7 @@ class Compression(Reading):
     is_logarithm: bool
     knee: float
     typical: tuple[float, ...]  # for each channel, the brightness at which its noise level is reported
+    is_speckle: bool = False
     needs_floats = True
 
     @property
@@ -110,7 +111,8 @@ def find_compression(frames: Sequence[Frame]) -> Compression | None:
     if power >= _MULTIPLICATIVE and is_steady:
         floor = level[0] / middle(contrast[-3:])
         is_additive = not is_positive or floor > 1.5 * brightness[0]
-        return Compression(True, floor * (1 if is_additive else _KNEE_SHARE), tuple(typical.tolist()))
+        knee = floor * (1 if is_additive else _KNEE_SHARE)
+        return Compression(True, knee, tuple(typical.tolist()), bool(contrast.min() > _PLAINLY_SPECKLE))
     if power >= _PHOTON and span >= _PHOTON_RANGE:
         floor = level[0] ** 2 / middle(level[-3:] ** 2 / brightness[-3:])
         return Compression(False, floor * (_KNEE_SHARE if is_positive else 1), tuple(typical.tolist()))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from huberden_cli.arrays.blur import blur
+from huberden_cli.arrays.colour import YCC
 from huberden_cli.arrays.ranks import middle
 from huberden_cli.arrays.samples import valid_samples
 from huberden_cli.arrays.workspace import Workspace
@@ -35,18 +36,22 @@ def return_to_sources(frame: Frame, out: np.ndarray, channels: list[ChannelResul
         return
     valid = valid_samples(frame.pixels, frame.visible)
     sampled = tuple(slice(max(n - _SAMPLED_SIDE, 0) // 2, (n + _SAMPLED_SIDE) // 2) for n in out.shape[:2])
-    for n, channel in enumerate(channels):
-        if not channel.sigma or channel.name in ("Y", "Cb", "Cr"):
+    sigmas = np.array([channel.sigma for channel in channels])
+    if channels[0].name == "Y":
+        # Those are the levels of luma and chroma, and these planes are R, G and B.
+        sigmas = np.sqrt(YCC.T**2 @ sigmas**2)
+    for n, (channel, sigma) in enumerate(zip(channels, sigmas.tolist(), strict=True)):
+        if not sigma:
             continue
         plane, smooth = frame.pixels[..., n], out[..., n]
         known = np.broadcast_to(True if valid is None else valid, out.shape)[..., n]
         part = plane[sampled]
         if not known[sampled].any() or np.mean(part[1:] == part[:-1]) > _MOST_TIES:
             continue
-        stamps = _sources(part, known[sampled], smooth[sampled], channel.sigma, _SURE)
+        stamps = _sources(part, known[sampled], smooth[sampled], sigma, _SURE)
         if len(stamps[0]) < max(_FEWEST, _LEAST_DENSITY * part.size):
             continue
-        stamps = _sources(plane, known, smooth, channel.sigma, _FAINTEST)
+        stamps = _sources(plane, known, smooth, sigma, _FAINTEST)
         channel.noise["point_sources"] = len(stamps[0])
         _hand_back(plane, known, smooth, stamps)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from huberden_cli.measurements.compression import find_compression
+from huberden_cli.measurements.compression import Compression, find_compression
 from huberden_cli.measurements.fill import find_fill
 from huberden_cli.measurements.frame import Frame, Reading
 from huberden_cli.measurements.hot_pixels import HotPixels, find_hot_pixels, replaced
@@ -14,6 +14,8 @@ from huberden_cli.measurements.mosaic import Mosaic, find_mosaic
 from huberden_cli.measurements.repetition import find_repetition
 from huberden_cli.params import Params
 from huberden_cli.pipeline.result import ChannelResult, Result
+
+_SPECKLE_STRENGTH = 1.7
 
 
 def read_scene(frames: Sequence[Frame], params: Params, is_mosaic: bool) -> "Scene":
@@ -53,7 +55,11 @@ class Scene:
         return any(reading.needs_floats for reading, _ in self.steps)
 
     def settings(self, params: Params) -> Params:
-        """A mosaic's sites lie a pixel apart, so their edges do not coincide."""
+        is_speckle = any(isinstance(one, Compression) and one.is_speckle for one, _ in self.steps)
+        if is_speckle and not params.learns_edges:
+            # The formula takes the long dark tail of speckle's logarithm for edges.
+            params = replace(params, strength=_SPECKLE_STRENGTH * params.strength)
+        # A mosaic's sites lie a pixel apart, so their edges do not coincide.
         is_mosaic = any(isinstance(reading, Mosaic) for reading, _ in self.steps)
         return replace(params, color="independent") if is_mosaic else params
 

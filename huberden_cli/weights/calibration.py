@@ -66,7 +66,10 @@ def recipe_for(
         offset = 1.0 if params.edge_gain == 0 else float(np.interp(params.rho, *_PAPER_ALPHA_BY_RHO))
         recipe = replace(_PAPER, alpha=_PAPER.alpha * offset)
     elif follows_noise:
-        factors = (float(np.interp(noise.sigma / grey_level, *by)) for by in (_WHITE_ALPHA, _CAMERA_ALPHA))
+        level = noise.sigma / grey_level
+        # A quieter guide protects faint detail itself, so less caution is needed.
+        white = np.interp(level * (noise.sigma / (guide.sigma or 1)) ** 2, *_WHITE_ALPHA)
+        factors = float(white), float(np.interp(level, *_CAMERA_ALPHA))
         recipe = replace(_FOLLOWING, alpha=_FOLLOWING.alpha * guide.blend(*factors))
     else:
         recipe = _UNIFORM

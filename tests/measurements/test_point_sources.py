@@ -42,3 +42,11 @@ def test_holes_among_stars_stay():
     result = denoise(noisy)
     assert result.channels[0].noise["point_sources"] > 80
     np.testing.assert_array_equal(np.isnan(result.image), np.isnan(noisy))
+
+
+def test_grey_stars_stay_grey_when_luma_and_chroma_are_solved():
+    at, clean, _ = stars(20, 1.5)
+    noisy = np.random.default_rng(1).normal(500 + np.dstack([clean] * 3), 10)
+    image = denoise(noisy, color="ycc").image
+    fluxes = [uniform_filter(plane - 500, 9)[at].sum() for plane in np.moveaxis(image, 2, 0)]
+    assert min(fluxes) > 0.85 * max(fluxes)

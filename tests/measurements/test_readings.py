@@ -59,10 +59,11 @@ def test_an_enlarged_picture_is_denoised(method, factor, sigma):
     assert psnr(result.image, clean) > psnr(noisy, clean) + 2
 
 
-def test_speckle_is_smoothed_with_its_flux():
+@pytest.mark.parametrize("preset", ["default", "fast"])
+def test_speckle_is_smoothed_with_its_flux(preset):
     clean = GREY + 5
     noisy = clean * np.random.default_rng(0).exponential(size=clean.shape)
-    result = denoise(noisy)
+    result = denoise(noisy, preset)
     assert read_as(result) == ["logarithm"]
     assert psnr(result.image, clean) > psnr(noisy, clean) + 9
     assert result.image.sum() == pytest.approx(noisy.sum(), rel=1e-3)
