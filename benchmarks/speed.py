@@ -121,6 +121,8 @@ def plot(panels: dict[str, dict[str, list[float]]], target: Path) -> None:
             axes.annotate(label, point, (0, rise), textcoords="offset points", ha="center", size=8)
         axes.set(title=f"{title} at σ {SIGMA}", xscale="log", xlabel="seconds", ylabel="dB")
         axes.margins(0.15)
+        axes.tick_params("x", which="minor", labelbottom=False)
+        axes.xaxis.set_major_formatter("{x:g}")
     figure.savefig(target, dpi=90)
 
 
