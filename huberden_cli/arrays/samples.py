@@ -56,7 +56,9 @@ def find_scale(image: np.ndarray, valid: np.ndarray | None) -> Scale:
     spread = float(high) - float(low) or float(sample.max()) - float(sample.min()) or 1.0
     if image.dtype.kind in "iu":
         return Scale(float(middle), 1.0, peak_of(image), max(spread / 255, 1.0), 1.0)
-    gain = 2.0 ** -min(max(round(math.log2(min(spread, 1e300))), -1000), 1000)
+    # The gain and its inverse must both fit the working type, even for subnormal samples.
+    most = 1000 if image.itemsize > 4 else 126
+    gain = 2.0 ** -min(max(round(math.log2(min(spread, 1e300))), -most), most)
     return Scale(float(middle), gain, gain, min(spread, 1e300) * gain / 255, 0.0)
 
 

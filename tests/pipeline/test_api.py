@@ -198,6 +198,13 @@ def test_any_array_keeps_its_shape_type_and_range(image, extra):
         assert image[finite].min() <= result[finite].min() <= result[finite].max() <= image[finite].max()
 
 
+@pytest.mark.parametrize("top", [1.4e-45, 6.9e-40, 3e34])
+def test_the_ends_of_float32_do_not_overflow(top):
+    for image in (np.array([0, top], np.float32), (NOISY[:24, :24] / 255 * top).astype(np.float32)):
+        result = denoise(image).image
+        assert 0 <= result.min() <= result.max() <= image.max()
+
+
 def test_running_out_of_iterations_is_reported():
     result = denoise(NOISY, max_iter=2)
     assert not result.converged and result.gap > 1e-3
