@@ -65,14 +65,15 @@ def main() -> None:
     if arguments.only != "noise_level":
         torch.manual_seed(arguments.seed)
         network = edge_map.EdgeMap().to(memory_format=torch.channels_last)
-        train(
-            network,
-            network.hidden(),
-            edge_map.Loss(network, examples),
-            scaled(edge_map.STEPS),
-            edge_map.RATE,
-            arguments.work / "edge_map.pt",
-        )
+        for number, course in enumerate(edge_map.ROUNDS, 1):
+            train(
+                network,
+                network.hidden(),
+                edge_map.Loss(network, examples, course),
+                scaled(course.steps),
+                course.rate,
+                arguments.work / f"edge_map-{number}.pt",
+            )
         export.edge_map(network, arguments.into)
 
 

@@ -80,6 +80,17 @@ def specimen(rng: Generator, size: int) -> np.ndarray:
     return np.minimum(image + log_uniform(rng, 0.003, 0.25) * glow, 1)
 
 
+def star_field(rng: Generator, size: int) -> np.ndarray:
+    """(size, size, 1): stars so many that the faintest merge. That mottle has a spread of about 1."""
+    lit = rng.random((size, size)) < log_uniform(rng, 0.02, 0.7)
+    fluxes = np.minimum(rng.pareto(rng.uniform(0.6, 1.6), lit.shape), 3e4) * lit
+    width = log_uniform(rng, 0.6, 2)
+    image = ndimage.gaussian_filter(fluxes, width * np.exp(0.1 * rng.normal(size=2)))
+    image += rng.uniform(0, 0.3) * ndimage.gaussian_filter(fluxes, 3 * width)
+    low, middle = np.quantile(image, [0.16, 0.5])
+    return image[..., None] / (middle - low + 1e-3 * image.mean() + 1e-9)
+
+
 def empty_field(rng: Generator, size: int) -> np.ndarray:
     slope = rng.choice([0, 0.02, 0.1]) * clouds(rng, size, size / 3)[..., None]
     return np.clip(rng.uniform(0.05, 0.9, 3) + slope, 0, 1)

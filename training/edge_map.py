@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -11,17 +12,33 @@ from torch.nn import functional
 from huberden_cli.arrays.colour import OPPONENT, YCC
 from huberden_cli.noise.level import NoiseCurve
 from huberden_cli.weights import network_inputs as inputs
-from training.examples import Examples
+from training.examples import MIXTURE, Examples
 from training.solve import BATCH, Minimiser
 
 CROP, SCENE = 64, 128
 # Each step makes one new scene, and cuts its crops from this many of the latest.
 _RECENT = 1500
-STEPS, RATE = 30_000, 0.012
 WIDTHS = (24, 40, 48)
 # How far the noise estimate may be out, as the σ of its logarithm.
-_DOUBT = {"white": 0.03, "shot": 0.07, "faint": 0.1, "real": 0.1}
+_DOUBT = {"white": 0.03, "shot": 0.07, "faint": 0.1, "real": 0.1, "crowded": 0.1}
 _OTHER_DOUBT = 0.17
+
+
+class Round(NamedTuple):
+    """A run of training, from the weights that the round before it left."""
+
+    first: int  # the number of its first example
+    steps: int
+    rate: float
+    mixture: dict[str, float]
+
+
+# The second round adds the soft, smoothed and edited pictures that cameras give, and crowded stars.
+_SECOND = {
+    "white": 0.48, "defocused": 0.12, "reduced": 0.05, "pushed": 0.03, "grain": 0.06, "sensor": 0.06,
+    "real": 0.08, "crowded": 0.015,
+}  # fmt: skip
+ROUNDS = (Round(0, 30_000, 0.012, MIXTURE), Round(40_000, 16_000, 0.006, MIXTURE | _SECOND))
 
 
 class EdgeMap(nn.Module):
@@ -118,11 +135,12 @@ def denoised(network: EdgeMap, noisy: Tensor, levels: Tensor, spectrum: Tensor) 
 class Loss:
     """The mean logarithm of each crop's error, at a step."""
 
-    def __init__(self, network: EdgeMap, examples: Examples) -> None:
-        self._network, self._seed = network, examples.seed
-        self._scene = lru_cache(2 * _RECENT)(lambda number: examples.make(number, SCENE))
+    def __init__(self, network: EdgeMap, examples: Examples, course: Round) -> None:
+        self._network, self._seed, self._first = network, examples.seed, course.first
+        self._scene = lru_cache(2 * _RECENT)(lambda number: examples.make(number, SCENE, course.mixture))
 
     def __call__(self, step: int) -> Tensor:
+        step += self._first
         rng = np.random.default_rng([self._seed, step])
         crops = [self._crop(rng, step + int(number)) for number in rng.integers(_RECENT, size=BATCH)]
         noisy, levels, spectrum, target, floor = (

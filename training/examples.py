@@ -19,7 +19,7 @@ MIXTURE = {
     "white": 0.42, "shot": 0.12, "speckle": 0.01, "sensor": 0.1, "grain": 0.18, "blurred_white": 0.03,
     "compressed_white": 0.02, "blocks": 0.02, "faint": 0.025, "real": 0.1,
 }  # fmt: skip
-_FROM_A_CAMERA = ("sensor", "grain", "reduced")
+_FROM_A_CAMERA = ("sensor", "grain", "reduced", "defocused", "pushed")
 _KNOTS = 12
 
 
@@ -60,6 +60,17 @@ class Examples:
             clean = self._scene(rng, size, "shot")
             clean = np.maximum(clean - np.quantile(clean, rng.uniform(0, 0.7)), 0)
             kind, noisy = "white", noises.white(rng, clean)
+        elif kind == "pushed":
+            scene = self._scene(rng, size, kind)
+            noisy, clean = noises.pushed(rng, _through_a_lens(rng, scene) if rng.random() < 0.5 else scene)
+        elif kind == "crowded":
+            # Scaled so that the sky's noise is ten grey levels.
+            clean = drawings.star_field(rng, size) * (0.04 / log_uniform(rng, 0.1, 3))
+            rise = rng.choice([0, 1]) * log_uniform(rng, 0.03, 2) / np.median(clean + 0.04)
+            noisy = rng.normal(clean, 0.04 * np.sqrt(1 + rise * clean))
+        elif kind == "defocused":
+            clean = _through_a_lens(rng, self._scene(rng, size, kind))
+            noisy = (noises.reduced if rng.random() < 0.75 else noises.grain)(rng, clean)
         else:
             clean = self._scene(rng, size, kind)
             if kind == "none":
@@ -117,6 +128,14 @@ def _regraded(rng: Generator, scene: np.ndarray, is_camera: bool) -> np.ndarray:
     if is_camera and rng.random() < 0.4:
         scene = scene * rng.uniform(0.25, 1)
     return np.clip(scene, 0, 1)
+
+
+def _through_a_lens(rng: Generator, scene: np.ndarray) -> np.ndarray:
+    """As soft as a camera's picture is at full size, where the photos were reduced and are sharp."""
+    width = log_uniform(rng, 0.6, 3)
+    soft = ndimage.gaussian_filter(scene, width, axes=(0, 1))
+    # Contrast is raised again, since a finer sensor shows the same edges as wider, not as fainter.
+    return np.clip(soft.mean() + rng.uniform(1, 1 + 0.3 * width) * (soft - soft.mean()), 0, 1)
 
 
 def _regression(x: np.ndarray, y: np.ndarray, prior: float) -> tuple[np.ndarray, np.ndarray]:

@@ -131,6 +131,26 @@ def reduced(rng: Generator, clean: np.ndarray) -> np.ndarray:
     return as_jpeg(rng, noisy, 60, 90) if rng.random() < 0.6 else noisy
 
 
+def pushed(rng: Generator, clean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A noisy picture and its truth, after an edit that raised contrast and colour and crushed the blacks."""
+    gain = log_uniform(rng, 1.5, 6)
+    dim = rng.uniform(0.1, 0.4) + clean / gain
+    noisy = (sensor, grain, reduced, blurred_white)[rng.integers(4)](rng, dim)
+    gain = min(gain, 22 / 255 / (noisy - dim).std())
+    cast = rng.choice([0.02, 0.15]) * rng.normal(size=clean.shape[2]) - rng.uniform(0, 0.3)
+    black = np.quantile(dim, rng.uniform(0, 0.35)) + cast / gain
+    vivid, crisp = rng.uniform(1, 1.8), rng.choice([0, 0.7])
+
+    def edited(image: np.ndarray) -> np.ndarray:
+        image = image + crisp * (image - ndimage.gaussian_filter(image, 1, axes=(0, 1)))
+        image = (image - black) * gain
+        grey = image.mean(axis=2, keepdims=True)
+        return np.clip(grey + vivid * (image - grey), 0, 1)
+
+    noisy = edited(noisy)
+    return as_jpeg(rng, noisy, 70, 97) if rng.random() < 0.7 else as_bytes(noisy), edited(dim)
+
+
 def blurred_white(rng: Generator, clean: np.ndarray) -> np.ndarray:
     noise = ndimage.gaussian_filter(_normal(rng, clean.shape), rng.uniform(0.4, 1.6), axes=(0, 1))
     return as_bytes(clean + noise * (log_uniform(rng, 3, 22) / 255 / noise.std()))
