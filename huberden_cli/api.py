@@ -97,8 +97,11 @@ def denoise(
     out = None
     for places, series in _series_of(array, axes):
         for place, result in zip(places, restore_series(series, params), strict=True):
-            out = np.empty(array.shape, result.image.dtype) if out is None else out
-            axes.arrange(out)[place] = result.image
+            if planes.ndim == 3 and axes.channel in (None, array.ndim - 1):
+                out = result.image.reshape(array.shape)
+            else:
+                out = np.empty(array.shape, result.image.dtype) if out is None else out
+                axes.arrange(out)[place] = result.image
             results[place] = replace(result, image=out)
     assert out is not None
     if params.dtype == "same":

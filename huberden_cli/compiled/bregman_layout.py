@@ -17,3 +17,7 @@ RING_PLANES = 11
 
 # `columns` is 1 where a column exists, has that neighbour, or counts towards the sums, and else 0.
 EXISTS, HAS_LEFT, HAS_RIGHT, COUNTED = range(4)
+
+# Forms of the shrink step. Where μ/W is the same everywhere, so are its factors: μ follows W and there is no
+# S, or both are constant and there is one.
+GENERAL, FOLLOWING, DIRECTED = range(3)

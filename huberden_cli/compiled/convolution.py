@@ -1,7 +1,7 @@
 """The twins of `weights.layers`. A vector runs along a row, and may end past its last column."""
 
 from huberden_cli.compiled import LANES
-from huberden_cli.compiled.convolution_layout import BLOCK, COMPRESS, RECTIFY
+from huberden_cli.compiled.convolution_layout import BLOCK, COMPRESS, MOST_LOGIT, RECTIFY
 from huberden_cli.compiled.simd import (
     Pointer,
     Vector,
@@ -10,6 +10,7 @@ from huberden_cli.compiled.simd import (
     inverse_sqrt,
     load,
     maximum,
+    minimum,
     store,
     unweave,
     weave,
@@ -140,3 +141,29 @@ def refold(
                     first, second = unweave(left, right)
                     store(coarse, even + x, first)
                     store(coarse, odd + x, second)
+
+
+def spread(logits: Pointer, out: Pointer, rows: int, columns: int, row_step: int, channel_step: int) -> None:
+    """`out` is unpadded, so a row's last vector overlaps the one before."""
+    for row in range(rows):
+        for pair in range(8):
+            even = row * row_step + 2 * pair * channel_step
+            line = (2 * ((pair >> 1) * rows + row) + (pair & 1)) * 2 * columns
+            for start in range(0, columns, LANES):
+                x = min(start, columns - LANES)
+                first, second = weave(
+                    _logistic(load(logits, even + x)), _logistic(load(logits, even + channel_step + x))
+                )
+                store(out, line + 2 * x, first)
+                store(out, line + 2 * x + LANES, second)
+
+
+@inlined
+def _logistic(logit: Vector) -> Vector:
+    """exp(x) is the 16th power of exp(x/16), for which Padé's third approximant is close enough."""
+    x = minimum(maximum(logit, -MOST_LOGIT), MOST_LOGIT) * (1 / 16)
+    even, odd = 1 + 0.1 * (x * x), x * (0.5 + (1 / 120) * (x * x))
+    rising, falling = even + odd, even - odd
+    for _ in range(4):
+        rising, falling = rising * rising, falling * falling
+    return rising / (rising + falling)

@@ -14,3 +14,5 @@ WINOGRAD_FILTER = (
 )
 # The last group of four rows may read this many past the border.
 SPARE_ROWS = 3
+# This bound keeps S², and all that it multiplies, clear of the slow subnormal numbers.
+MOST_LOGIT = 12

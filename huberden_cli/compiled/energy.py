@@ -51,12 +51,11 @@ def measure(
     for row in range(top, bottom):
         start = (row + 1) * pitch
         up, down = pitch * min(row, 1), pitch * min(height - 1 - row, 1)
-        before, here = filled(kept, 0), load(kept, start + U * stride + LANES)
+        energies = excesses = zero = filled(kept, 0)
         for x in range(LANES, stride - LANES, LANES):
             at, p = start + x, start + DUAL * stride + x
-            after = load(kept, at + U * stride + LANES)
             edges = edge_weights(kept, at, stride, has_edges)
-            du = differences(kept, columns, at + U * stride, x, up, down, stride, (before, here, after))
+            du = differences(kept, columns, at + U * stride, x, up, down, stride)
             fx, fy, bx, by = products(du, edges)
             pfx, pfy = load(kept, p), load(kept, p + stride)
             pbx, pby = load(kept, p + 2 * stride), load(kept, p + 3 * stride)
@@ -69,7 +68,7 @@ def measure(
             conjugate = _quadratic_pieces(per_weight * _length(pfx, pfy), knee, 0.25 / a, k, dual_curvature)
             conjugate += _quadratic_pieces(per_weight * _length(pbx, pby), knee, 0.25 / a, k, dual_curvature)
 
-            change = here - load(kept, at + F * stride)
+            change = load(kept, at + U * stride) - load(kept, at + F * stride)
             right, left = pfx + load(kept, p + 2 * stride + 1), pbx + load(kept, p - 1)
             below, above = pfy + load(kept, p + 3 * stride + pitch), pby + load(kept, p + stride - pitch)
             right, below, left, above = products((right, below, left, above), edges)
@@ -78,8 +77,9 @@ def measure(
             excess = outer * (penalty + conjugate) - (pfx * fx + pfy * fy + pbx * bx + pby * by)
             excess += (0.5 / fidelity) * residual * residual
 
-            counted, zero = load(columns, COUNTED * stride + x), filled(kept, 0)
+            counted = load(columns, COUNTED * stride + x)
             energy = outer * penalty + (0.5 * fidelity) * change * change
-            accumulate(sums, 0, where_positive(counted, energy, zero))
-            accumulate(sums, LANES, where_positive(counted, excess, zero))
-            before, here = here, after
+            energies += where_positive(counted, energy, zero)
+            excesses += where_positive(counted, excess, zero)
+        accumulate(sums, 0, energies)
+        accumulate(sums, LANES, excesses)

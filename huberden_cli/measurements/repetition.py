@@ -48,7 +48,7 @@ def find_repetition(frames: Sequence[Frame], is_noisy: bool) -> Repetition | Non
 
 def _changes(images: list[np.ndarray]) -> np.ndarray:
     is_new = np.arange(len(images[0])) == 0
-    for image in images:
+    for image in map(np.ascontiguousarray, images):
         first, second = image[:-1], image[1:]
         is_new[1:] |= ((first != second) & ((first == first) | (second == second))).any(axis=(1, 2))
     return is_new

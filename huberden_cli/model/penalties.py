@@ -19,12 +19,13 @@ def _quadratic_pieces(
     scratch: np.ndarray | None,
 ) -> np.ndarray:
     """before·m² + x·(slope + after·x), with m = min(s, joint) and x = s − m."""
-    m = np.minimum(s, joint, out=scratch)
+    # Against one number, NumPy's clip is five times as fast as its minimum or maximum.
+    m = s.clip(-np.inf, joint, out=scratch)
     x = np.subtract(s, m, out=m)
     out = np.multiply(x, after, out=out)
     out += slope
     out *= x
-    m = np.minimum(s, joint, out=x)
+    m = s.clip(-np.inf, joint, out=x)
     m *= m
     m *= before
     out += m

@@ -109,9 +109,12 @@ class Smoothing:
                 data = np.einsum("c,chw->hw", axis, planes, out=work.like("smoothing.chroma", data))
             problem = self._problem(channel, data, weight, edges)
             solver = solver_class(params.solver, self.image.backend)(
-                problem, StepOptions(mu, params.relax, dt), work
+                problem, StepOptions(mu, params.relax, dt, params.follows_noise), work
             )
             stop = self._stop(channel, edges is not None, tile if seams else None, share)
+            if seams and outcomes and params.follows_noise and not params.adaptive and self._is_alike(number):
+                # A check that comes too early costs the compiled kernel its whole run.
+                stop = replace(stop, first_check=max(stop.first_check or 1, outcomes[-1].iterations))
             outcomes.append(self._solve_passes(channel, solver, stop))
             if seams:
                 seams[number].record(tile, solver.problem, solver.u, solver.dual())
@@ -131,12 +134,19 @@ class Smoothing:
         self.image.write(solved, self.out, tile.owned, work)
         return outcomes
 
+    def _is_alike(self, number: int) -> bool:
+        """Whether this channel's weights are those of the one before, so that it converges as fast."""
+        before, channel = self.channels[number - 1 : number + 1]
+        return (before.leader, before.is_colour_step) == (channel.leader, channel.is_colour_step)
+
     def _stop(self, channel: Channel, is_learned: bool, tile: Tile | None, share: float) -> Stop:
         """`tile` is None for an image that is solved whole."""
         tol, max_iter = self.params.tol, self.params.max_iter
         # Iterations for each factor of e in tol, as measured. More conductance and coarser noise take more.
-        pace = 0.33 * min(2 * channel.penalty.a / channel.fidelity, 1e3) ** 0.15 if is_learned else 0.7
-        pace = max(pace, 0.7) if channel.noise.correlated else pace
+        pace = 0.7
+        if self.params.follows_noise:
+            stiffness = min(2 * channel.penalty.a / channel.fidelity, 1e3)
+            pace = (0.3 if is_learned else 0.355) * stiffness**0.15 + 0.14 * (channel.noise.correlated > 0)
         usual = math.ceil(pace * math.log(1 / tol)) or 1
         if tile is None:
             # So few iterations suffice that one fewer than a tile's would show in the picture.

@@ -17,6 +17,8 @@ class StepOptions:
     mu: float | None = None
     relax: float = 1.8
     dt: float | None = None
+    # False for an energy given by its numbers, whose iterates stay the same from release to release.
+    may_taper: bool = False
 
 
 class Solver(ABC):

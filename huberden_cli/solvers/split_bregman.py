@@ -18,8 +18,22 @@ from huberden_cli.solvers.shrink import Shrink
 # A problem is stiff when λh² is below this share of a, as it is under the default settings.
 _STIFF = 1.0
 _STIFF_SWEEPS = (3, 1.18)
-# With directional weights: μ as a multiple of the balance below, and the sweeps for each pixel of reach.
-_DIRECTED_MU, _SWEEPS_A_PIXEL, _MOST_SWEEPS = 1.9, 1.15, 14
+_MOST_SWEEPS = 14
+
+
+class _Tapered(NamedTuple):
+    """Over-relaxation leaves fine ripples, which the gap punishes.
+
+    Easing the first and last half-sweeps nearly halves the sweeps that a given gap takes.
+    """
+
+    mu: float  # as a multiple of the balance in `choose_scheme`
+    sweeps: float  # for each pixel of reach
+    lag: float  # omega is 2·reach/(reach + lag)
+    ends: tuple[float, ...]  # shares of omega, from the outside in
+
+
+_DIRECTED, _SCALAR = _Tapered(2.15, 0.78, 2.15, (0.5, 0.88)), _Tapered(0.8, 0.75, 2.25, (0.66,))
 
 
 class Scheme(NamedTuple):
@@ -27,6 +41,12 @@ class Scheme(NamedTuple):
     follows_weight: bool  # if so, the penalty at a pixel is mu·W
     sweeps: int
     omega: float
+    ends: tuple[float, ...] = ()
+
+    @property
+    def shares(self) -> tuple[float, ...]:
+        """Of omega, for each half-sweep."""
+        return (*self.ends, *[1.0] * 2 * (self.sweeps - len(self.ends)), *reversed(self.ends))
 
 
 def choose_scheme(problem: Problem, options: StepOptions) -> Scheme:
@@ -39,11 +59,13 @@ def choose_scheme(problem: Problem, options: StepOptions) -> Scheme:
     balance = math.sqrt(a * problem.fidelity)
     if options.mu or problem.fidelity >= _STIFF * a:
         return Scheme(options.mu or 0.18 * balance, False, 1, 1.0)
-    if problem.edges is not None and math.isfinite(a):
+    is_directed = problem.edges is not None
+    if (is_directed or options.may_taper) and math.isfinite(a):
         # Most differences lie in φ's quadratic part, so the u-step is what limits convergence.
-        reach = math.sqrt(2 * a / problem.fidelity)
-        sweeps = min(max(round(_SWEEPS_A_PIXEL * reach), _STIFF_SWEEPS[0]), _MOST_SWEEPS)
-        return Scheme(_DIRECTED_MU * balance, False, sweeps, min(max(2 * reach / (reach + 2), 1), 1.6))
+        reach, recipe = math.sqrt(2 * a / problem.fidelity), _DIRECTED if is_directed else _SCALAR
+        sweeps = min(max(round(recipe.sweeps * reach), _STIFF_SWEEPS[0]), _MOST_SWEEPS)
+        omega = min(max(2 * reach / (reach + recipe.lag), 1), 1.65)
+        return Scheme(recipe.mu * balance, not is_directed, sweeps, omega, recipe.ends)
     if math.isinf(a):
         # TV has no curvature of its own: it is its slope over the size of the differences that it acts on.
         typical = float(np.abs(np.diff(problem.f.reshape(-1), prepend=problem.f.flat[0])).mean())
@@ -60,32 +82,33 @@ class SplitBregman(Solver):
         self._carry, self._z = work.like("bregman.pairs", problem.f, 2, 2, 2)
         self._factor = work.like("bregman.factor", problem.f, 2, 1)
         self.u[:] = problem.f
-        self._carry[:] = 0
+        self._share: np.ndarray | None = None
         np.multiply(problem.weight if scheme.follows_weight else 1, scheme.mu, out=self._mu)
         self._target[:] = np.multiply(problem.f, problem.fidelity, out=self._data)
         self._sweeps = RedBlack(self.u, self._mu, problem.fidelity, scheme.omega, work, problem.edges)
 
     def prepare(self) -> None:
+        # A new `Shrink` takes over the memory of the last one's share.
+        self._share = None if self._share is None else self._share.copy()
         self._shrink = Shrink(self.problem, self._mu, self.work)
 
-    def advance(self, iterations: int) -> None:
-        for remaining in reversed(range(iterations)):
-            self.step(keep_dual=not remaining)
+    def step(self) -> None:
+        """With e = share·z and d = z − e, z and the share are all that needs keeping."""
+        z = self._z
+        if self._share is not None:
+            self._pass_on(self._share)
+        self._sweeps.sweep(self._target, self._scheme.shares, self.u)
+        self.problem.gradient(np.multiply(self.u, self.options.relax, out=self._scratch), z)
+        if self._share is not None:
+            z += self._carry
+        self._share, self._has_dual = self._shrink.share(z), False
 
-    def step(self, keep_dual: bool = True) -> None:
-        """With e = share·z and d = z − e, only (1 − r)·d + e and the next target need keeping."""
+    def _pass_on(self, share: np.ndarray) -> None:
+        """(1 − r)·d + e, and the u-step's target. The last iteration has no need of them."""
         z, factor, relax = self._z, self._factor, self.options.relax
-        self._sweeps.sweep(self._target, self._scheme.sweeps, self.u)
-        self.problem.gradient(np.multiply(self.u, relax, out=self._scratch), z)
-        z += self._carry
-        share = self._shrink.share(z)
-
         np.multiply(share, relax, out=factor)
         factor += 1 - relax
         np.multiply(z, factor, out=self._carry)
-        if keep_dual:
-            self._dual = self.work.like("bregman.dual", z)
-            np.multiply(z, np.multiply(share, self._mu, out=factor), out=self._dual)
         share *= -2
         share += 1
         share *= self._mu
@@ -94,4 +117,9 @@ class SplitBregman(Solver):
         self._target += self._data
 
     def dual(self) -> np.ndarray:
-        return self._dual
+        """It borrows the carry's memory, until the next step."""
+        assert self._share is not None, "there is none before the first step"
+        if not self._has_dual:
+            np.multiply(self._z, np.multiply(self._share, self._mu, out=self._factor), out=self._carry)
+            self._has_dual = True
+        return self._carry

@@ -24,6 +24,12 @@ class CompiledSplitBregman(Solver):
         inputs = (f, self.problem.weight, f if edges is None else edges)
         self._inputs = [np.ascontiguousarray(planes, f.dtype) for planes in inputs]
         self._scheme = choose_scheme(self.problem, self.options)
+        self._shrink = layout.GENERAL
+        if self._scheme.ends and not self.problem.inside:
+            if self._scheme.follows_weight:
+                self._shrink = layout.FOLLOWING
+            elif self.problem.weight.min() == self.problem.weight.max() == 1:
+                self._shrink = layout.DIRECTED
         height, width = f.shape
         stride = 2 * (whole_vectors(-(-width // 2)) + LANES)
         self._size = (height, stride)
@@ -42,7 +48,7 @@ class CompiledSplitBregman(Solver):
     def reweight(self, problem: Problem) -> None:
         if self._slots < len(self._kept):
             self._run(self._done, len(self._kept))
-        self.problem = problem
+        self.problem, self._shrink = problem, layout.GENERAL
         self._kept[1:-1, layout.WEIGHT, self._inner] = problem.weight
 
     def step(self) -> None:
@@ -65,7 +71,8 @@ class CompiledSplitBregman(Solver):
         counts = (self._has_edges, self.u.shape[1], *self._size, slots, is_first, iterations, scheme.sweeps)
         steps = (scheme.mu, scheme.follows_weight, scheme.omega, problem.fidelity, self.options.relax)
         numbers = map(float, (*steps, penalty.a, penalty.b, penalty.c, problem.inside))
-        run("bregman.advance", self._kept, self._ring, self._columns, *self._inputs, *counts, *numbers)
+        arrays = (self._kept, self._ring, self._columns, *self._inputs, np.array(scheme.shares))
+        run("bregman.advance", *arrays, self._shrink, *counts, *numbers)
 
     def dual(self) -> np.ndarray:
         return self._kept[1:-1, layout.DUAL :, self._inner].transpose(1, 0, 2).reshape(2, 2, *self.u.shape)

@@ -31,7 +31,7 @@ def edge_weight(q: np.ndarray, gain: float, out: np.ndarray, scale: np.ndarray |
     np.multiply(q, gain, out=out)
     out += 1
     np.divide(scale, out, out=out)
-    return np.maximum(out, SMALLEST_WEIGHT, out=out)
+    return out.clip(SMALLEST_WEIGHT, np.inf, out=out)
 
 
 def adaptive_factor(u: np.ndarray, epsilon: float) -> np.ndarray:

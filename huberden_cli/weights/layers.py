@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import as_strided
 
 from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.compiled import whole_vectors
-from huberden_cli.compiled.convolution_layout import COMPRESS, LINEAR, SPARE_ROWS
+from huberden_cli.compiled.convolution_layout import COMPRESS, LINEAR, MOST_LOGIT, SPARE_ROWS
 
 # Rows worked on at once, few enough to stay in cache.
 _ROWS_AT_ONCE = 6
@@ -60,10 +60,11 @@ class Layer:
                 _compress(sums, out[chosen], work)
                 continue
             if self.activation != LINEAR:
-                np.maximum(sums, 0, out=sums)
-            if other is not None:
-                sums += other[chosen]
-            out[chosen] = sums
+                sums.clip(0, np.inf, out=sums)
+            if other is None:
+                out[chosen] = sums
+            else:
+                np.add(sums, other[chosen], out=out[chosen])
 
 
 def _compress(sums: np.ndarray, out: np.ndarray, work: Workspace) -> None:
@@ -87,3 +88,16 @@ def add_unfolded(source: np.ndarray, out: np.ndarray) -> None:
     count = out.shape[1]
     for number, (down, across) in enumerate(np.ndindex(2, 2)):
         out[down::2, :, across::2] += source[:, number * count : (number + 1) * count]
+
+
+def spread(logits: np.ndarray, out: np.ndarray, work: Workspace) -> None:
+    """The logistic function of channels ordered [map, down, across], each put in its own pixel of `out`."""
+    rows, _, columns = logits.shape
+    blocks = out.reshape(4, rows, 2, columns, 2)
+    for top in range(0, rows, _ROWS_AT_ONCE):
+        chosen = slice(top, top + _ROWS_AT_ONCE)
+        odds = np.clip(logits[chosen], -MOST_LOGIT, MOST_LOGIT, out=work.like("layer.sums", logits[chosen]))
+        np.exp(odds, out=odds)
+        odds /= np.add(odds, 1, out=work.like("layer.sizes", odds))
+        for across in (0, 1):
+            blocks[:, chosen, :, :, across] = odds[:, across::2].reshape(-1, 4, 2, columns).swapaxes(0, 1)

@@ -6,7 +6,7 @@ from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.compiled import LANES
 from huberden_cli.compiled.convolution_layout import BLOCK, WINOGRAD_FILTER
 from huberden_cli.compiled.loader import run
-from huberden_cli.weights.layers import Layer
+from huberden_cli.weights import layers
 
 
 def _steps(maps: np.ndarray) -> tuple[int, int]:
@@ -14,7 +14,7 @@ def _steps(maps: np.ndarray) -> tuple[int, int]:
     return maps.strides[0] // maps.itemsize, maps.strides[1] // maps.itemsize
 
 
-class CompiledLayer(Layer):
+class CompiledLayer(layers.Layer):
     def _arranged(self, weight: np.ndarray) -> np.ndarray:
         """[block of outputs, row of the filter, input, column of the filter, output in the block]."""
         if self.size == 3:
@@ -72,3 +72,10 @@ def add_unfolded(source: np.ndarray, out: np.ndarray) -> None:
         *_steps(source),
         1,
     )
+
+
+def spread(logits: np.ndarray, out: np.ndarray, work: Workspace) -> None:
+    rows, _, columns = logits.shape
+    if columns < LANES:
+        return layers.spread(logits, out, work)
+    run("convolution.spread", logits, out, rows, columns, *_steps(logits))

@@ -103,7 +103,9 @@ class EdgeNetwork:
         spare = maps("wide", fine, 2)
         apply("after1", one.bordered(), spare.inner)
         apply("last1", spare.bordered(), one.inner, one.inner)
-        return _spread(apply("head", one.inner, maps("wide", 16, 2).inner), work)
+        out = work.array("network.spare", (4, height, width), np.float32)
+        folding.spread(apply("head", one.inner, maps("wide", 16, 2).inner), out, work)
+        return out
 
 
 def _folded(weight: np.ndarray) -> np.ndarray:
@@ -111,18 +113,3 @@ def _folded(weight: np.ndarray) -> np.ndarray:
     outputs, inputs, size, _ = weight.shape
     blocks = weight.reshape(outputs, inputs, size // 2, 2, size // 2, 2)
     return blocks.transpose(0, 3, 5, 1, 2, 4).reshape(outputs, 4 * inputs, size // 2, size // 2)
-
-
-def _spread(logits: np.ndarray, work: Workspace) -> np.ndarray:
-    """The logistic function of channels ordered [map, down, across], each put in its own pixel."""
-    rows, _, columns = logits.shape
-    out = work.array("network.spare", (4, rows, 2, columns, 2), np.float32)
-    for top in range(0, rows, 8):
-        chosen = logits[top : top + 8]
-        # The bound keeps S², and all that it multiplies, clear of the slow subnormal settings.
-        odds = np.clip(chosen, -12, 12, out=work.like("network.odds", chosen))
-        np.exp(odds, out=odds)
-        odds /= odds + 1
-        for across in (0, 1):
-            out[:, top : top + 8, :, :, across] = odds[:, across::2].reshape(-1, 4, 2, columns).swapaxes(0, 1)
-    return out.reshape(4, 2 * rows, 2 * columns)

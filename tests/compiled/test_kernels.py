@@ -10,7 +10,7 @@ from huberden_cli.arrays import clipping
 from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.compiled.loader import run
 from huberden_cli.solvers.base import StepOptions
-from huberden_cli.solvers.split_bregman import SplitBregman
+from huberden_cli.solvers.split_bregman import SplitBregman, choose_scheme
 from huberden_cli.solvers.split_bregman_compiled import CompiledSplitBregman
 from huberden_cli.texture import patches as similar_patches
 from huberden_cli.texture import patches_compiled as patch_calls
@@ -57,6 +57,22 @@ def test_split_bregman(runs, name, inside, directed, shape, dtype, tolerance):
         np.testing.assert_allclose(fast.u, plain.u, atol=tolerance, equal_nan=False)
         np.testing.assert_allclose(fast.dual(), plain.dual(), atol=tolerance, equal_nan=False)
         assert fast.measure(box) == pytest.approx(plain.measure(box), rel=50 * tolerance, abs=tolerance / 10)
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), PRECISIONS)
+@pytest.mark.parametrize("shape", [(1, 1), (2, 15), (21, 17), (90, 33)])
+@pytest.mark.parametrize("directed", [False, True])
+def test_split_bregman_under_automatic_settings(directed, shape, dtype, tolerance):
+    problem = replace(random_problem(shape, "adaptive-huber", False, dtype, directed=directed), fidelity=0.1)
+    problem = replace(problem, weight=np.ones(shape, dtype)) if directed else problem
+    options = StepOptions(may_taper=True)
+    plain, fast = (kind(problem, options, DirtyWorkspace()) for kind in (SplitBregman, CompiledSplitBregman))
+    assert choose_scheme(problem, options).ends
+    for iterations in (3, 1, 2):
+        plain.advance(iterations)
+        fast.advance(iterations)
+        np.testing.assert_allclose(fast.u, plain.u, atol=tolerance, equal_nan=False)
+        np.testing.assert_allclose(fast.dual(), plain.dual(), atol=tolerance, equal_nan=False)
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), PRECISIONS)

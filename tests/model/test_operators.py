@@ -55,7 +55,7 @@ def test_a_sweep_is_red_black_gauss_seidel(shape):
     expected = u.flatten()
     for pixel in np.argsort(np.indices(shape).sum(axis=0).ravel() % 2, kind="stable"):
         expected[pixel] += 1.2 * (target.ravel()[pixel] - system[pixel] @ expected) / system[pixel, pixel]
-    RedBlack(u, mu, 0.3, 1.2, Workspace()).sweep(target, 1, u)
+    RedBlack(u, mu, 0.3, 1.2, Workspace()).sweep(target, (1, 1), u)
     np.testing.assert_allclose(u.ravel(), expected, atol=1e-12)
 
 
