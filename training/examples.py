@@ -19,7 +19,7 @@ MIXTURE = {
     "white": 0.42, "shot": 0.12, "speckle": 0.01, "sensor": 0.1, "grain": 0.18, "blurred_white": 0.03,
     "compressed_white": 0.02, "blocks": 0.02, "faint": 0.025, "real": 0.1,
 }  # fmt: skip
-_FROM_A_CAMERA = ("sensor", "grain", "reduced", "defocused", "pushed")
+_FROM_A_CAMERA = ("sensor", "grain", "reduced", "defocused", "pushed", "converted")
 _KNOTS = 12
 
 

@@ -16,12 +16,15 @@ _MIXTURE = MIXTURE | {
     "white": 0.25, "on_black": 0.03, "shot": 0.16, "none": 0.22, "reduced": 0.17, "grain": 0.13,
     "blocks": 0.025, "blurred_white": 0.04, "faint": 0.05,
 }  # fmt: skip
-# The last quarter of the examples has the kinds that are hardest to tell from a clean picture.
-_HARD = {"defocused": 0.36, "pushed": 0.28, "crowded": 0.12, "none": 0.24}
-_FIRST_HARD = 36_000
+# From these examples on come the kinds that are hardest to tell from a clean picture.
+_MIXTURES = {
+    0: _MIXTURE,
+    36_000: {"defocused": 0.36, "pushed": 0.28, "crowded": 0.12, "none": 0.24},
+    48_000: {"converted": 0.5, "none": 0.5},
+}
 # Noise that was there before the tone curve was applied.
 _DEVELOPED = ("sensor", "real")
-EXAMPLES, STEPS, RATE = 48_000, 12_000, 0.008
+EXAMPLES, STEPS, RATE = 54_000, 12_000, 0.008
 _PATCHES, _BATCH, _CHUNK = 64, 48, 2000
 _WIDTH, _HEADS = 64, 4
 _GREY_LEVEL = 1 / 255
@@ -68,7 +71,7 @@ class NoiseLevel(nn.Module):
 def _record(examples: Examples, number: int) -> dict[str, np.ndarray]:
     rng = np.random.default_rng([examples.seed, number, 1])
     size = int(rng.choice([32, 64, 128, 192], p=[0.04, 0.12, 0.74, 0.1]))
-    example = examples.make(number, size, _MIXTURE if number < _FIRST_HARD else _HARD)
+    example = examples.make(number, size, _MIXTURES[max(first for first in _MIXTURES if first <= number)])
     noisy, step = example.noisy, {32: 8, 64: 8, 128: 16, 192: 24}[size]
     if example.kind == "white" and size >= 128 and rng.random() < 0.08:
         caption = np.moveaxis(drawings.line_art(rng, size), 2, 0)[: len(noisy)]

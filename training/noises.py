@@ -151,6 +151,23 @@ def pushed(rng: Generator, clean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return as_jpeg(rng, noisy, 70, 97) if rng.random() < 0.7 else as_bytes(noisy), edited(dim)
 
 
+def converted(rng: Generator, clean: np.ndarray) -> np.ndarray:
+    """A raw converter's defaults: colour noise is smoothed away, and the grain is left and sharpened."""
+    noise = (sensor if rng.random() < 0.6 else shot)(rng, clean) - clean
+    if rng.random() < 0.5:
+        # A picture that was made smaller has finer grain.
+        noise = noise - rng.uniform(0, 0.6) * ndimage.gaussian_filter(noise, 2, axes=(0, 1))
+    light = noise.mean(axis=2, keepdims=True)
+    colour = ndimage.gaussian_filter(noise - light, log_uniform(rng, 1.5, 6), axes=(0, 1))
+    light = ndimage.gaussian_filter(light, rng.uniform(0.2, 0.7), axes=(0, 1))
+    light = light - rng.uniform(0, 0.15) * (light**2 / light.std() - light.std())
+    # Grain in brightness scales a colour, and does not shift it towards grey.
+    tint = ((clean + 0.05) / (clean.mean(axis=2, keepdims=True) + 0.05)) ** rng.uniform(0, 1)
+    noise = light * tint + colour
+    noisy = clean + noise * (log_uniform(rng, 3, 20) / 255 / noise.std())
+    return as_jpeg(rng, noisy, 80, 98) if rng.random() < 0.6 else as_bytes(noisy)
+
+
 def blurred_white(rng: Generator, clean: np.ndarray) -> np.ndarray:
     noise = ndimage.gaussian_filter(_normal(rng, clean.shape), rng.uniform(0.4, 1.6), axes=(0, 1))
     return as_bytes(clean + noise * (log_uniform(rng, 3, 22) / 255 / noise.std()))

@@ -11,7 +11,6 @@ from huberden_cli.errors import ImageError
 from huberden_cli.measurements.flux import Means, compare_means, pooled, return_drift, unexplained_moves
 from huberden_cli.measurements.frame import Frame, fine_levels, sample_blocks, some_frames
 from huberden_cli.measurements.output_type import OutputType, choose_output_type
-from huberden_cli.measurements.point_sources import return_to_sources
 from huberden_cli.measurements.readings import Scene, read_scene
 from huberden_cli.measurements.slips import sigma_slip
 from huberden_cli.noise.estimate import NoiseEstimate
@@ -154,7 +153,6 @@ def _solve(
             dtype=dtype,
         )
         if scene.is_automatic:
-            return_to_sources(frame, result.image, result.channels)
             return_drift(frame, result.image, result.channels)
         yield result
 
