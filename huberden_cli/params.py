@@ -241,7 +241,6 @@ class Params:
         """The settings that a volume's energy and solver have no use for."""
         causes = {
             "texture, which best sets": self.texture,
-            "edge_map learned": self.edge_map == "learned",
             "color ycc": self.color == "ycc",
             "a given k": self.k != "auto",
             f"solver {self.solver}": self.solver != Params.solver,

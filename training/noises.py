@@ -160,11 +160,11 @@ def converted(rng: Generator, clean: np.ndarray) -> np.ndarray:
     light = noise.mean(axis=2, keepdims=True)
     colour = ndimage.gaussian_filter(noise - light, log_uniform(rng, 1.5, 6), axes=(0, 1))
     light = ndimage.gaussian_filter(light, rng.uniform(0.2, 0.7), axes=(0, 1))
-    light = light - rng.uniform(0, 0.15) * (light**2 / light.std() - light.std())
+    light = light - rng.uniform(0, 0.15) * (light**2 / (light.std() + 1e-30) - light.std())
     # Grain in brightness scales a colour, and does not shift it towards grey.
     tint = ((clean + 0.05) / (clean.mean(axis=2, keepdims=True) + 0.05)) ** rng.uniform(0, 1)
     noise = light * tint + colour
-    noisy = clean + noise * (log_uniform(rng, 3, 20) / 255 / noise.std())
+    noisy = clean + noise * (log_uniform(rng, 3, 20) / 255 / (noise.std() + 1e-30))
     return as_jpeg(rng, noisy, 80, 98) if rng.random() < 0.6 else as_bytes(noisy)
 
 

@@ -23,8 +23,8 @@ _NOISE_GAIN = math.sqrt((1 / _WIDTH**2 + 1 / _GROUND**2 - 4 / (_WIDTH**2 + _GROU
 _QUIET = 0.71
 # Noise has about this many maxima a pixel above t times its σ, times t·exp(−t²/2).
 _CHANCE = 0.0155
-# In that σ: the faintest sources ever taken, and the brightest that smoothing would harm.
-_FAINTEST, _BRIGHTEST = 3.0, 30.0
+# In that σ: the faintest sources ever taken, and the brightest that would lose a tenth of their flux.
+_FAINTEST, _BRIGHTEST = 3.0, 14.0
 # The share of the sources taken that may be chance, and how many a field must have.
 _MOST_FALSE, _FEWEST, _LEAST_DENSITY = 0.15, 5, 1e-4
 # How far the blurred ground around a source may vary, in the noise's σ.
@@ -80,7 +80,9 @@ def find_point_sources(frames: Sequence[Frame]) -> PointSources | None:
     box = tuple(slice(max(n - _SAMPLED_SIDE, 0) // 2, (n + _SAMPLED_SIDE) // 2) for n in sides)
     part = Frame(frame.pixels[box], None if frame.visible is None else frame.visible[box])
     planes = (_plane(part.channel(n)) for n in range(count))
-    channels = [n for n, one in enumerate(planes) if len(_find(one)) >= max(_FEWEST, _LEAST_DENSITY * one.size)]
+    channels = [
+        n for n, one in enumerate(planes) if len(_find(one)) >= max(_FEWEST, _LEAST_DENSITY * one.size)
+    ]
     return PointSources(channels) if channels else None
 
 

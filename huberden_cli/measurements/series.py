@@ -133,7 +133,7 @@ def _solve(
         sources = [SourceImage.of(frame.pixels, frame.visible) for frame in scene.frames]
         shared = _shared_noise(series, scene, params)
         yield from restore_volume(
-            sources, params, shared, series.spacing, series.photo_colors, dtype, keep_maps
+            sources, params, shared, series.spacing, series.photo_colors, dtype, keep_maps, threads
         )
         if progress:
             progress(1.0)

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 from huberden_cli.arrays.workspace import Workspace
-from huberden_cli.tiles.cutting import Tile
 
+Tile = TypeVar("Tile")
 Outcome = TypeVar("Outcome")
 
 

@@ -106,6 +106,11 @@ def calibrate(
     return EnergySettings(k, lam, edge_gain)
 
 
+def lambda_for(conductance: float, params: Params) -> float:
+    """The λ under which a difference with S = 1 has this conductance, over the data term's."""
+    return 2 * params.a / (conductance * params.strength * CALIBRATED_STEP**2)
+
+
 def _slope(params: Params, k: float, sigma: float, recipe: Recipe) -> float:
     penalty = make_penalty(params.regularizer, params.a, params.b, k, params.h)
     if isinstance(penalty, ConvexPenalty) and penalty.c:

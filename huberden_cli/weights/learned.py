@@ -60,6 +60,10 @@ class LearnedWeights:
             maps = (np.minimum(root * common, 1) for root in roots)
         yield from (Weights(ones, share) for share in maps)
 
+    def of_grey(self, plane: np.ndarray, work: Workspace) -> np.ndarray:
+        """S across and down, for a picture of the first channel."""
+        return self._shares(0, plane[None], work)[:2]
+
     def _shares(self, number: int, planes: np.ndarray, work: Workspace) -> np.ndarray:
         profile, (count, height, width) = self._profiles[number], planes.shape
         mixed = work.like("weights.mixed", planes)

@@ -12,7 +12,7 @@ from huberden_cli.model.penalties import Penalty, make_penalty
 from huberden_cli.noise.estimate import NoiseEstimate
 from huberden_cli.noise.level import Noise
 from huberden_cli.params import Params
-from huberden_cli.weights.calibration import CALIBRATED_STEP, EnergySettings, calibrate, recipe_for
+from huberden_cli.weights.calibration import EnergySettings, calibrate, lambda_for, recipe_for
 from huberden_cli.weights.formula import mad_threshold
 from huberden_cli.weights.network_inputs import MOST_COLOUR_CONDUCTANCE, MOST_CONDUCTANCE, THRESHOLD
 
@@ -131,7 +131,7 @@ def plan_learned(params: Params, scale: Scale, layout: ColourLayout, found: Nois
             if isinstance(params.k, float)
             else THRESHOLD * sigma / scale.unit / math.sqrt(conductance) / params.h
         )
-        lam = 2 * params.a / (conductance * params.strength * CALIBRATED_STEP**2)
+        lam = lambda_for(conductance, params)
         penalty = make_penalty(params.regularizer, params.a, params.b, k, params.h * scale.unit)
         settings, fidelity = EnergySettings(k, lam, 0.0), lam * params.h**2
         return Channel(

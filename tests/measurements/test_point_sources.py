@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.ndimage import gaussian_filter, uniform_filter
+from scipy.ndimage import gaussian_filter, maximum_filter, median_filter, uniform_filter
 
 from huberden_cli import denoise
 
@@ -50,3 +50,29 @@ def test_grey_stars_stay_grey_when_luma_and_chroma_are_solved():
     image = denoise(noisy, color="ycc").image
     fluxes = [uniform_filter(plane - 500, 9)[at].sum() for plane in np.moveaxis(image, 2, 0)]
     assert min(fluxes) > 0.85 * max(fluxes)
+
+
+def test_few_of_the_sources_fitted_are_chance():
+    clean = np.zeros((400, 400))
+    clean[40::40, 40::40] = 1
+    clean = gaussian_filter(clean, 1.5)
+    noisy = np.random.default_rng(2).normal(500 + 35 * clean / clean.max(), 10).astype(np.uint16)
+    result = denoise(noisy)
+    assert result.image.dtype == np.uint16 and result.gap <= 1e-3
+    assert 75 <= result.channels[0].noise["point_sources"] <= 81 * 1.3
+    assert result.image.mean() == pytest.approx(noisy.mean(), abs=0.1)
+
+
+def test_coarse_noise_is_not_taken_for_sources():
+    noisy = gaussian_filter(np.random.default_rng(3).normal(500, 30, (256, 256)), 1.0)
+    assert "point_sources" not in denoise(noisy).channels[0].noise
+
+
+def test_the_faintest_stars_of_a_confused_field_keep_their_height():
+    rng = np.random.default_rng(4)
+    clean = gaussian_filter(rng.pareto(1.1, (160, 160)) * (rng.random((160, 160)) < 0.3), 1.0)
+    spread = np.median(clean) - np.quantile(clean, 0.16)
+    result = denoise(rng.normal(clean, 0.3 * spread).astype(np.float32))
+    height = clean - median_filter(clean, 9)
+    faint = (maximum_filter(clean, 3) == clean) & (height > spread) & (height < 3 * spread)
+    assert (result.image - median_filter(clean, 9))[faint].sum() > 0.75 * height[faint].sum()

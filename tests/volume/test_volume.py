@@ -48,12 +48,32 @@ def test_slabs_reach_cvxpys_minimiser_and_the_gap_bounds_it(backend, monkeypatch
     np.testing.assert_allclose(method.u.ravel(), u.value, atol=1e-3)
 
 
-def test_a_volume_beats_its_planes_and_keeps_its_flux():
-    clean, noisy = blobs(0)
+@pytest.mark.parametrize(("blur", "sigma"), [(2.5, 20), (2, 8)])
+def test_a_volume_beats_its_planes_and_keeps_its_flux(blur, sigma):
+    clean, noisy = blobs(0, blur, sigma)
     whole = denoise(noisy, channel_axis=None, volume=True)
     planes = denoise(noisy, channel_axis=None, edge_map="learned")
     assert whole.converged and whole.image.mean() == pytest.approx(noisy.mean(), rel=1e-5)
     assert 20 * np.log10((planes.image - clean).std() / (whole.image - clean).std()) > 2
+
+
+def test_the_learned_map_of_slices_beats_the_formula_and_is_logged():
+    clean, noisy = blobs(2, 1.5, 8, (16, 40, 48))
+    learned, formula = (
+        denoise(noisy, channel_axis=None, volume=True, edge_map=m) for m in ("learned", "formula")
+    )
+    assert (learned.channels[0].edge_map, formula.channels[0].edge_map) == ("learned", "formula")
+    assert learned.channels[0].weights_file and formula.channels[0].weights_file is None
+    assert (learned.image - clean).std() < 0.92 * (formula.image - clean).std()
+
+
+def test_a_colour_volume_with_shot_noise_is_cleaned_and_its_input_left_alone():
+    clean = np.stack([blobs(seed, shape=(9, 32, 40))[0] - 280 for seed in range(3)], axis=-1)
+    noisy = np.random.default_rng(0).poisson(clean).astype(np.uint16)
+    given = noisy.copy()
+    result = denoise(noisy, volume=True)
+    assert result.converged and np.array_equal(noisy, given)
+    assert (result.image - clean).std() < 0.45 * (noisy - clean).std()
 
 
 def test_the_command_couples_z_by_its_spacing_and_leaves_times_apart(tmp_path):
