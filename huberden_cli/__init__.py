@@ -7,7 +7,7 @@ from huberden_cli.errors import HuberdenError, ImageError, SettingsError
 if TYPE_CHECKING:
     from huberden_cli.api import denoise, estimate_noise
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = ["HuberdenError", "ImageError", "SettingsError", "__version__", "denoise", "estimate_noise"]
 
 

@@ -1,5 +1,6 @@
 """The noise network in PyTorch, and its loss. `huberden_cli.noise.network` runs it on NumPy."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,7 @@ EXAMPLES, STEPS, RATE = 54_000, 12_000, 0.008
 _PATCHES, _BATCH, _CHUNK = 64, 48, 2000
 _WIDTH, _HEADS = 64, 4
 _GREY_LEVEL = 1 / 255
+_OWN_GRAIN = 1.6  # in grey levels
 
 
 class NoiseLevel(nn.Module):
@@ -120,6 +122,9 @@ def loss(network: NoiseLevel, data: dict[str, Tensor], seed: int, step: int) -> 
     # Errors far below one grey level do not matter. The edge map forgives too high a level more readily.
     floor, has_noise, is_white = batch["grey_level"][:, None].log(), batch["has_noise"], batch["is_white"]
     error = torch.logaddexp(levels, floor) - torch.logaddexp(batch["levels"].log(), floor)
+    # Clean photos have faint grain of their own. Punishing that would teach that real noise is picture.
+    grain = (levels - floor - math.log(_OWN_GRAIN)).relu()
+    error = torch.where(has_noise[:, None] > 0, error, 0.15 * error + 0.85 * grain)
     weight = batch["shares"].sqrt()
     total = ((error.abs() - 0.2 * error + 0.3 * error.square()) * weight).sum(1) / weight.sum(1)
     total += has_noise * 0.5 * (bands - batch["bands"].flatten(1).clamp(min=0.03).log()).abs().mean(1)

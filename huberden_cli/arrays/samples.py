@@ -59,7 +59,9 @@ def find_scale(image: np.ndarray, valid: np.ndarray | None) -> Scale:
     # The gain and its inverse must both fit the working type, even for subnormal samples.
     most = 1000 if image.itemsize > 4 else 126
     gain = 2.0 ** -min(max(round(math.log2(min(spread, 1e300))), -most), most)
-    return Scale(float(middle), gain, gain, min(spread, 1e300) * gain / 255, 0.0)
+    # The model's numbers go by the square of its scale, which beyond this would overflow.
+    unit = gain if 1e-90 < gain < 1e90 else 1.0
+    return Scale(float(middle), gain, unit, min(spread, 1e300) * gain / 255, 0.0)
 
 
 def valid_samples(image: np.ndarray, visible: np.ndarray | None) -> np.ndarray | None:

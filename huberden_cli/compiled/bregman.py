@@ -30,8 +30,8 @@ from huberden_cli.compiled.simd import (
 
 def advance(
     kept: Pointer, ring: Pointer, columns: Pointer, f: Pointer, weight: Pointer, edges: Pointer,
-    shares: Pointer, form: int, has_edges: int, width: int, height: int, stride: int, slot_count: int, is_first: int,
-    iterations: int, sweeps: int, mu: float, follows: float, omega: float,
+    shares: Pointer, form: int, has_edges: int, width: int, height: int, stride: int, slot_count: int,
+    is_first: int, iterations: int, sweeps: int, mu: float, follows: float, omega: float,
     fidelity: float, relax: float, a: float, b: float, c: float, inside: float,
 ) -> None:  # fmt: skip
     """All the iterations in one pass down the tile, each stage a row behind the last, to stay in cache."""

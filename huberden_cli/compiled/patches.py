@@ -71,98 +71,95 @@ def _bound(scratch: Pointer, size: int) -> float:
 
 
 @inlined
-def _multiply_transposed(
-    left: Pointer, right: Pointer, out: Pointer, inner: int, rows: int, columns: int
-) -> None:
-    """out = leftᵀ·right, four rows by one vector at a time, which fits AVX2's sixteen registers."""
+def _multiply(left: Pointer, first: int, right: Pointer, out: Pointer, shape: tuple[int, int, int]) -> None:
+    """out = left[first:]·right, four rows by one vector at a time, which fits AVX2's sixteen registers."""
+    rows, inner, columns = shape
     for row in range(0, rows, 4):
         for column in range(0, columns, LANES):
             s0 = s1 = s2 = s3 = filled(out, 0)
             for n in range(inner):
-                v, at = load(right, n * columns + column), n * rows + row
-                s0, s1 = s0 + left[at] * v, s1 + left[at + 1] * v
-                s2, s3 = s2 + left[at + 2] * v, s3 + left[at + 3] * v
+                v, at = load(right, n * columns + column), first + row * inner + n
+                s0, s1 = s0 + left[at] * v, s1 + left[at + inner] * v
+                s2, s3 = s2 + left[at + 2 * inner] * v, s3 + left[at + 3 * inner] * v
             for n, total in enumerate((s0, s1, s2, s3)):
                 store(out, (row + n) * columns + column, total)
 
 
 @inlined
-def _invert(matrix: Pointer, identity: Pointer, column: Pointer, size: int) -> None:
+def _invert(matrix: Pointer, column: Pointer, size: int) -> None:
     """Gauss–Jordan in place. The matrix is positive definite, so it needs no pivoting."""
     for k in range(size):
         for row in range(size):
-            column[row] = matrix[row * size + k]
-        per_pivot = 1 / column[k]
+            column[row], matrix[row * size + k] = matrix[row * size + k], 0
+        matrix[k * size + k], per_pivot = 1, 1 / column[k]
         for x in range(0, size, LANES):
-            unit = load(identity, k * size + x)
-            others = 1 - unit
-            pivot_row = (load(matrix, k * size + x) * others + unit) * per_pivot
+            pivot_row = load(matrix, k * size + x) * per_pivot
             for row in range(size):
-                store(matrix, row * size + x, load(matrix, row * size + x) * others - column[row] * pivot_row)
+                store(matrix, row * size + x, load(matrix, row * size + x) - column[row] * pivot_row)
             store(matrix, k * size + x, pivot_row)
 
 
+@inlined
+def _gather(
+    image: Pointer, groups: Pointer, members: int, size: int, stride: int,
+    out: Pointer, first: int, mean: Pointer,
+) -> None:  # fmt: skip
+    """A group's patches as rows of `out`, less their mean, which is added to `mean`."""
+    # Each store's upper half is overwritten by the next.
+    for n in range(size):
+        for row in range(8):
+            store(out, first + n * 64 + row * 8, load(image, groups[members + n] + row * stride))
+    for x in range(0, 64, LANES):
+        total = filled(image, 0)
+        for at in range(first + x, first + size * 64, 64):
+            total += load(out, at)
+        total *= 1 / size
+        store(mean, x, load(mean, x) + total)
+        for at in range(first + x, first + size * 64, 64):
+            store(out, at, load(out, at) - total)
+
+
 def mix_groups(
-    noisy: Pointer,
-    guide: Pointer,
-    groups: Pointer,
-    ridges: Pointer,
-    sums: Pointer,
-    corners: Pointer,
-    identity: Pointer,
-    one_line: Pointer,
-    patches: Pointer,
-    mixed: Pointer,
-    matrix: Pointer,
-    line: Pointer,
-    count: int,
-    size: int,
-    stride: int,
-) -> None:
-    """`one_line` is 1 in its first eight lanes. The next four arrays are scratch, with a spare vector."""
+    guide: Pointer, rest: Pointer, groups: Pointer, sums: Pointer, corners: Pointer,
+    ridges: Pointer, identity: Pointer, window: Pointer,
+    patches: Pointer, spare: Pointer, products: Pointer, mean: Pointer,
+    count: int, size: int, stride: int,
+) -> None:  # fmt: skip
+    """`window` has a vector for each row of a patch. The next four arrays are scratch."""
+    square = size * size
     for group in range(count):
         members = group * size
-        # The guide's patches, one to a column, less their mean.
-        for pixel in range(64):
-            offset = (pixel // 8) * stride + pixel % 8
-            for n in range(size):
-                patches[pixel * size + n] = guide[groups[members + n] + offset]
-        for n in range(size):
-            for row in range(8):
-                store(mixed, n * 64 + row * 8, load(guide, groups[members + n] + row * stride))
         for x in range(0, 64, LANES):
-            mean = filled(guide, 0)
-            for n in range(size):
-                mean += load(mixed, n * 64 + x)
-            store(line, x, mean * (1 / size))
-        for pixel in range(64):
-            for x in range(pixel * size, (pixel + 1) * size, LANES):
-                store(patches, x, load(patches, x) - line[pixel])
-        _multiply_transposed(patches, patches, matrix, 64, size, size)
+            store(mean, x, filled(mean, 0))
+        _gather(guide, groups, members, size, stride, patches, 0, mean)
+        _gather(rest, groups, members, size, stride, patches, 64 * size, mean)
+        for n in range(size):
+            for pixel in range(64):
+                spare[pixel * size + n] = patches[n * 64 + pixel]
+        _multiply(patches, 0, spare, products, (2 * size, 64, size))
 
         steadied = float(ridges[group])
         for n in range(size):
-            steadied += STEADYING * matrix[n * size + n]
-        for x in range(0, size * size, LANES):
-            store(matrix, x, load(matrix, x) * (1 / steadied) + load(identity, x))
-        _invert(matrix, identity, line, size)
-        for x in range(0, size, LANES):
-            kept_noise = filled(guide, 0)
-            for at in range(x, size * size, size):
-                mixing = load(identity, at) - (ridges[group] / steadied) * (load(matrix, at) - 1 / size)
-                store(matrix, at, mixing)
-                kept_noise += mixing * mixing
-            store(line, x, kept_noise)
+            steadied += STEADYING * products[n * size + n]
+        for x in range(0, square, LANES):
+            store(products, x, load(products, x) * (1 / steadied) + load(identity, x))
+        _invert(products, spare, size)
+        _multiply(products, square, products, spare, (size, size, size))
+        kept = filled(guide, 0)
+        for x in range(0, square, LANES):
+            unit, inverse = load(identity, x), load(products, x)
+            store(products, x, (load(spare, x) - ridges[group] * inverse) * (1 / steadied) + unit)
+            kept += (unit - inverse) * (unit - inverse)
+        store(spare, 0, kept)
+        noise = 1 / size
+        for n in range(LANES):
+            noise += spare[n] / 64
 
-        # Each store's upper half is overwritten by the next.
+        _multiply(products, 0, patches, spare, (size, size, 64))
         for n in range(size):
-            for row in range(8):
-                store(patches, n * 64 + row * 8, load(noisy, groups[members + n] + row * stride))
-        _multiply_transposed(matrix, patches, mixed, size, size, 64)
-        for n in range(size):
-            corner, trust = groups[members + n], 1 / min(max(line[n], 1 / size), 1.0)
-            corners[corner] += trust
-            weight = load(one_line, 0) * trust
-            for row in range(8):
-                at = corner + row * stride
-                store(sums, at, load(sums, at) + weight * load(mixed, n * 64 + row * 8))
+            corners[groups[members + n]] += 1 / noise
+        for row in range(8):
+            weight, middle = load(window, row * LANES) * (1 / noise), load(mean, row * 8)
+            for n in range(size):
+                at = groups[members + n] + row * stride
+                store(sums, at, load(sums, at) + weight * (load(spare, n * 64 + row * 8) + middle))

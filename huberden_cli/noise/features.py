@@ -7,6 +7,7 @@ import numpy as np
 from huberden_cli.arrays.colour import OPPONENT
 from huberden_cli.arrays.cosine import ORDER, SIZE, block_transform
 from huberden_cli.arrays.ranks import quantiles
+from huberden_cli.noise.bands import haar_step
 
 # The brightnesses at which the noise is measured, from the darkest to the brightest. Most lie in the
 # shadows, where the level changes fastest.
@@ -39,16 +40,6 @@ def photographic(patches: np.ndarray, low: np.ndarray) -> np.ndarray:
     if is_lively.mean() < _LEAST_PHOTOGRAPHIC:
         return np.ones(len(share), bool)
     return (share < _RUN_SHARE) & ~runs.all(axis=(1, 2))
-
-
-def _halves(planes: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Sums of 2×2 blocks, and their differences across, down and diagonally: one Haar step."""
-    sums, steps = (
-        (planes[..., ::2, :] + planes[..., 1::2, :]) / 2,
-        (planes[..., ::2, :] - planes[..., 1::2, :]) / 2,
-    )
-    left, right = sums[..., ::2], sums[..., 1::2]
-    return left + right, left - right, steps[..., ::2] + steps[..., 1::2], steps[..., ::2] - steps[..., 1::2]
 
 
 def _mean(values: np.ndarray) -> np.ndarray:
@@ -85,11 +76,11 @@ def describe(patches: np.ndarray, low: np.ndarray, high: np.ndarray) -> Features
         return np.log((first + floor) / (second + floor))
 
     luma, nothing = planes[0], np.zeros(count, np.float32)
-    half, across, down, corner = _halves(luma)
-    quarter, *coarse = _halves(half)
+    half, across, down, corner = haar_step(luma)
+    quarter, *coarse = haar_step(half)
     # Each band's mean square and mean size in each 4×4 cell.
     fine = [np.abs(corner), (np.abs(across) + np.abs(down)) / 2, corner**2, (across**2 + down**2) / 2]
-    cells = [_halves(band)[0] / 2 for band in fine] + [
+    cells = [haar_step(band)[0] / 2 for band in fine] + [
         sum(map(np.abs, coarse)) / 3,
         sum(band**2 for band in coarse) / 3,
     ]

@@ -1,6 +1,6 @@
 """The noise of one plane."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,15 +19,9 @@ class NoiseCurve:
 @dataclass(frozen=True)
 class Noise:
     sigma: float
-    # Each cosine filter's mean square where there is noise alone.
-    spectrum: np.ndarray = field(repr=False)
     # From 0 for white noise to 1 for a camera's, which demosaicing and JPEG have correlated.
     correlated: float = 0.0
     curve: NoiseCurve | None = None
-
-    @classmethod
-    def white(cls, sigma: float) -> "Noise":
-        return cls(sigma, np.full(64, sigma**2))
 
     def blend(self, white: float, camera: float) -> float:
         """A setting that depends on the kind of noise."""

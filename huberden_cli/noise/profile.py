@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from huberden_cli.noise import features, network
-from huberden_cli.noise.bands import BANDS, SHARES, cosine_spectrum
+from huberden_cli.noise.bands import BANDS, SHARES
 from huberden_cli.noise.level import Noise, NoiseCurve
 
 _LEVELS = (0.1, 10.0)
@@ -56,12 +56,10 @@ class NoiseProfile:
     def _of_plane(self, bands: np.ndarray, grey_gain: float) -> Noise:
         level = math.sqrt(SHARES @ bands**2)
         if self.is_white or not level:
-            return Noise.white(self.sigma * level)
+            return Noise(self.sigma * level)
         correlated = math.log(self.bands[0, 2] / self.bands[0, 0], _FULLY_CORRELATED)
         curve = self.curve and NoiseCurve(self.curve.brightness * grey_gain, self.curve.level)
-        return Noise(
-            self.sigma * level, cosine_spectrum(self.sigma * bands), min(max(correlated, 0.0), 1.0), curve
-        )
+        return Noise(self.sigma * level, min(max(correlated, 0.0), 1.0), curve)
 
 
 def find_profile(patches: np.ndarray, low: np.ndarray, high: np.ndarray) -> NoiseProfile:

@@ -38,7 +38,7 @@ class QuietPatches:
         mid, white = float(band(spectrum, 2, 4)), _white_level(spectrum)
         typical = _TYPICAL_MID * self.grey_level
         camera = _CAMERA_GAIN * typical * (mid / typical) ** _CAMERA_POWER
-        return Noise(white + self.correlated * (camera - white), spectrum, self.correlated)
+        return Noise(white + self.correlated * (camera - white), self.correlated)
 
 
 def _white_level(spectrum: np.ndarray) -> float:
@@ -108,4 +108,4 @@ def line_noise(plane: np.ndarray) -> Noise:
     lines = plane if plane.shape[1] >= plane.shape[0] else plane.T
     steps = np.abs(np.diff(lines, 2, axis=1))
     steps = steps[np.isfinite(steps)]
-    return Noise.white(1.4826 * middle(steps) / math.sqrt(6) if steps.size >= 6 else 0.0)
+    return Noise(1.4826 * middle(steps) / math.sqrt(6) if steps.size >= 6 else 0.0)

@@ -23,12 +23,12 @@ def estimate(source: SourceImage, layout: ColourLayout, scale: Scale, given: flo
     channels, guides = _from_patches(source, layout, scale) or _from_lines(source, layout, scale)
     if given is None:
         floor = ROUNDING_NOISE * scale.step
-        channels = [noise if noise.sigma > floor else Noise.white(0.0) for noise in channels]
+        channels = [noise if noise.sigma > floor else Noise(0.0) for noise in channels]
     else:
         typical = float(np.mean([noise.sigma for noise in channels]))
         quietness = min(max(guides[0].sigma / typical, 3**-0.5), 1.0) if typical else 3**-0.5
-        channels = [Noise.white(given)] * len(channels)
-        guides = [Noise.white(quietness * given)] if layout.mean_guide else channels
+        channels = [Noise(given)] * len(channels)
+        guides = [Noise(quietness * given)] if layout.mean_guide else channels
     return NoiseEstimate(channels, guides, np.zeros((len(channels), 2)))
 
 
@@ -78,7 +78,7 @@ def _from_patches(source: SourceImage, layout: ColourLayout, scale: Scale) -> Ch
 
     def noise_of(plane: Survey, leader: int) -> Noise:
         found = quiet[leader]
-        return found.noise_of(plane) if found else Noise.white(0.0)
+        return found.noise_of(plane) if found else Noise(0.0)
 
     channels = [noise_of(plane, leader) for plane, leader in zip(planes, layout.leaders, strict=True)]
     if layout.rotation is not None:

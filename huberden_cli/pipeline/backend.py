@@ -20,7 +20,7 @@ _LOADING = 300_000
 _COMPILING = 50_000_000
 # Kernels that will be kept are compiled for a smaller job than repays them, but never for a trivial one.
 _COMPILING_ONCE = 10_000_000
-_TEXTURE_COST, _FORMULA_COST = 10, 0.4
+_TEXTURE_COST, _FORMULA_COST = 8, 0.4
 
 _failures: list[str] = []
 
@@ -82,7 +82,7 @@ def _give_up(reason: str) -> str:
 def _start_up(params: Params) -> int:
     if cache_folder() is None:
         return _COMPILING
-    last_kernel = "filters.terms" if params.texture else "energy.measure"
+    last_kernel = "patches.mix_groups" if params.texture else "energy.measure"
     return _LOADING if is_compiled(last_kernel) else _COMPILING_ONCE
 
 
@@ -106,5 +106,5 @@ def working_bytes(samples: int, params: Params) -> int:
     """About the most memory that a solve takes beyond its input and output."""
     if params.solver in ("aos", "explicit"):
         return 200 * samples
-    per_thread, per_sample = (150e6, 12) if params.texture else (100e6 if params.learns_edges else 40e6, 1)
+    per_thread, per_sample = (150e6, 8) if params.texture else (100e6 if params.learns_edges else 40e6, 1)
     return int(min(per_thread * usable_cores(), 600 * samples) + per_sample * samples)

@@ -16,6 +16,8 @@ from huberden_cli.params import Params
 
 # Planes are pooled up to these limits, evenly spaced through the series.
 _MOST_PLANES, _MOST_SAMPLES = 16, 16_000_000
+# In working units: far below any rounding, and far from overflowing when it is squared and inverted.
+_LEAST_SIGMA = 1e-50
 
 
 def measure_noise(
@@ -37,7 +39,7 @@ def measure_noise(
 
 
 def _no_noise(layout: ColourLayout) -> NoiseEstimate:
-    silence = [Noise.white(0.0)] * len(layout.names)
+    silence = [Noise(0.0)] * len(layout.names)
     return NoiseEstimate(silence, silence, np.zeros((len(silence), 2)))
 
 
@@ -48,6 +50,7 @@ def measure_sources(sources: Sequence[SourceImage], params: Params, layout: Colo
     if params.dtype == "float32" or (params.dtype == "uint16" and whole.stored.itemsize == 1):
         scale = replace(scale, step=0.0)
     sigma = params.sigma * scale.gain if isinstance(params.sigma, float) else None
+    sigma = sigma and min(max(sigma, _LEAST_SIGMA), 1 / _LEAST_SIGMA)
     found = learned.estimate(sources, layout, scale, sigma) if params.follows_noise else None
     return replace(found or uniform.estimate(whole, layout, scale, sigma), scale=scale)
 

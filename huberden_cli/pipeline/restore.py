@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from huberden_cli.arrays.colour import colour_layout
-from huberden_cli.arrays.samples import Scale, drawn_pixels, find_scale
+from huberden_cli.arrays.samples import Scale, drawn_pixels
 from huberden_cli.arrays.source import SourceImage
 from huberden_cli.machine import usable_cores
 from huberden_cli.noise.estimate import NoiseEstimate
@@ -16,7 +16,7 @@ from huberden_cli.pipeline.backend import choose_backend, falls_back
 from huberden_cli.pipeline.measure import measure_sources
 from huberden_cli.pipeline.result import ChannelResult, Result
 from huberden_cli.pipeline.smoothing import Observer, Smoothing
-from huberden_cli.texture.stage import SMALLEST_SIDE, Texture
+from huberden_cli.pipeline.texture_stage import SMALLEST_SIDE, add_texture
 from huberden_cli.tiles.blas import single_threaded_blas
 from huberden_cli.tiles.image import TiledImage
 from huberden_cli.tiles.threads import TileThreads
@@ -24,7 +24,7 @@ from huberden_cli.weights.learned import LearnedWeights
 from huberden_cli.weights.of_formula import FormulaWeights
 from huberden_cli.weights.plan import Channel, plan_channels
 
-_SMOOTHING_SHARE_OF_BEST = 0.2
+_SMOOTHING_SHARE_OF_BEST = 0.3
 
 
 @falls_back
@@ -60,7 +60,8 @@ def restore(
     # 1. Find the noise.
     if noise is None or noise.scale is None:
         noise = measure_sources([source], params, layout)
-    scale = noise.scale or find_scale(source.stored, source.valid)
+    scale = noise.scale
+    assert scale is not None
 
     # 2. Fix each channel's energy, and where its weights come from.
     is_learned = params.learns_edges and bool(noise.profiles)
@@ -68,7 +69,7 @@ def restore(
     if not channels:
         return Result(image.astype(dtype), results, backend, maps)
     weights = (
-        LearnedWeights(layout, noise.profiles, params.rho, backend, looks_twice=params.texture)
+        LearnedWeights(layout, noise.profiles, params.rho, backend)
         if is_learned
         else FormulaWeights(layout, noise, params.rho, backend)
     )
@@ -81,17 +82,17 @@ def restore(
     corrected = plain.correcting(noise, min(params.strength, 1))
     has_texture = params.texture and min(shape[:2]) >= SMALLEST_SIDE
     workers = TileThreads(threads or usable_cores(), progress)
-    workers.begin_stage(0, _SMOOTHING_SHARE_OF_BEST if has_texture else 1)
+    workers.begin_stage(_SMOOTHING_SHARE_OF_BEST if has_texture else 1)
     out = np.empty(shape, np.dtype(dtype).newbyteorder("="))
     watcher = observe and account.in_stored_units(observe, scale)
-    tiled = plain if has_texture else corrected
-    outcomes = Smoothing(tiled, params, channels, weights, workers, out, watcher, maps).run()
+    tiled, first = (plain, np.empty(shape, precision)) if has_texture else (corrected, out)
+    outcomes = Smoothing(tiled, params, channels, weights, workers, first, watcher, maps).run()
     account.record_smoothing(results, channels, outcomes, noise, scale, is_learned)
 
-    # 4. For `best`, solve again with that result as the pilot.
+    # 4. For `best`, refine that result over similar patches, and solve again.
     channels = [channel for channel in channels if not channel.is_colour_step]
     if has_texture:
-        outcomes = Texture(corrected, params, layout, channels, workers, out).run(_SMOOTHING_SHARE_OF_BEST)
+        outcomes = add_texture(corrected, first, params, layout, channels, workers, out)
         for channel, outcome in zip(channels, outcomes, strict=True):
             results[channel.index].texture = account.summary(outcome, scale)
 

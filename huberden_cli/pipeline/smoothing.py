@@ -23,10 +23,8 @@ from huberden_cli.tiles.seams import Seams, own_box
 from huberden_cli.tiles.threads import TileThreads
 from huberden_cli.weights.calibration import ADAPTIVE_EPSILON, ADAPTIVE_PASSES
 from huberden_cli.weights.formula import SMALLEST_WEIGHT, adaptive_factor
-from huberden_cli.weights.learned import LearnedWeights
 from huberden_cli.weights.network import CELL
-from huberden_cli.weights.of_formula import FormulaWeights
-from huberden_cli.weights.plan import Channel
+from huberden_cli.weights.plan import Channel, Weigher
 
 Observer = Callable[[int, int, np.ndarray, Measure], None]
 
@@ -46,11 +44,13 @@ class Smoothing:
     image: TiledImage
     params: Params
     channels: list[Channel]
-    weights: FormulaWeights | LearnedWeights
+    weights: Weigher
     threads: TileThreads
     out: np.ndarray
     observe: Observer | None = None
     maps: dict[str, np.ndarray] = field(default_factory=dict)
+    # Iterations that these weights take beyond the usual.
+    extra_iterations: int = 0
 
     def run(self) -> list[Outcome]:
         """Fill `out`."""
@@ -100,7 +100,7 @@ class Smoothing:
         if sum(not channel.is_colour_step for channel in self.channels) < len(planes):
             solved[:] = planes[:, *tile.inner]
         mu, dt = (value if isinstance(value, float) else None for value in (params.mu, params.dt))
-        outcomes = []
+        outcomes: list[Outcome] = []
         for number, (weight, edges) in enumerate(self.weights.of(self.channels, planes, work)):
             channel = self.channels[number]
             data = planes[channel.index]
@@ -147,7 +147,7 @@ class Smoothing:
         if self.params.follows_noise:
             stiffness = min(2 * channel.penalty.a / channel.fidelity, 1e3)
             pace = (0.3 if is_learned else 0.355) * stiffness**0.15 + 0.14 * (channel.noise.correlated > 0)
-        usual = math.ceil(pace * math.log(1 / tol)) or 1
+        usual = (math.ceil(pace * math.log(1 / tol)) or 1) + self.extra_iterations
         if tile is None:
             # So few iterations suffice that one fewer than a tile's would show in the picture.
             return Stop(tol, max_iter, min_iter=usual if is_learned else 1)

@@ -1,16 +1,16 @@
 """A pilot image from groups of similar 8×8 patches.
 
-Each noisy patch is replaced by a mixture of its group. The mixing matrix is the ridge regression that would
-best recover the guide's patches from a noisy copy of them, as in Herbreteau and Kervrann's NL-Ridge.
+Each group is Wiener-filtered with the covariance of the guide's patches, as in the second step of Lebrun,
+Buades and Morel's NL-Bayes. A group is smaller than a patch, so the inverse is taken on the group's side.
 """
 
 from functools import reduce
+from operator import iadd
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from huberden_cli.arrays.cosine import SIZE
-from huberden_cli.compiled.patch_layout import REACH, STEADYING
+from huberden_cli.compiled.patch_layout import REACH, SIZE, STEADYING, WINDOW
 
 _GROUPS_AT_ONCE = 256
 
@@ -41,32 +41,43 @@ def find_groups(guide: np.ndarray, rows: np.ndarray, columns: np.ndarray, size: 
 
 
 def mix_groups(noisy: np.ndarray, guide: np.ndarray, groups: np.ndarray, ridges: np.ndarray) -> np.ndarray:
-    """The weighted mean, at each pixel, of all the mixed patches that cover it."""
-    noisy, guide = pad(noisy, 0), pad(guide, 0)
+    """The weighted mean, at each pixel, of all the filtered patches that cover it.
+
+    With the guide's patches as the rows of Y and the noisy ones as X, each less its mean patch, a group
+    becomes XYᵀ(YYᵀ + ridge)⁻¹Y. X is split into Y and the rest, which float32 needs at high contrast.
+    """
+    rest, guide = pad(noisy - guide, 0), pad(guide, 0)
     size = groups.shape[1]
-    within = (np.arange(SIZE)[:, None] * noisy.shape[1] + np.arange(SIZE)).reshape(-1)
-    identity = np.eye(size, dtype=noisy.dtype)
-    sums, corners = np.zeros((2, noisy.size), noisy.dtype)
+    within = (np.arange(SIZE)[:, None] * guide.shape[1] + np.arange(SIZE)).reshape(-1)
+    identity, window = np.eye(size, dtype=guide.dtype), np.outer(WINDOW, WINDOW).astype(guide.dtype).ravel()
+    sums, corners = np.zeros((2, guide.size), guide.dtype)
     for start in range(0, len(groups), _GROUPS_AT_ONCE):
         chosen = slice(start, start + _GROUPS_AT_ONCE)
         pixels, ridge = groups[chosen, :, None] + within, ridges[chosen, None, None]
-        patches = guide.reshape(-1)[pixels]
-        patches -= patches.mean(axis=1, keepdims=True)
-        gram = patches @ patches.swapaxes(1, 2)
-        steadied = ridge + STEADYING * np.trace(gram, axis1=1, axis2=2)[:, None, None]
-        mixing = identity - (ridge / steadied) * (np.linalg.inv(gram / steadied + identity) - 1 / size)
-        # A patch counts by how little noise its mixture keeps.
-        trust = 1 / np.clip(np.einsum("gij,gij->gi", mixing, mixing), 1 / size, 1)
-        np.add.at(
-            sums, pixels.reshape(-1), ((mixing * trust[..., None]) @ noisy.reshape(-1)[pixels]).reshape(-1)
-        )
-        np.add.at(corners, groups[chosen].reshape(-1), trust.reshape(-1))
-    return weighted_mean(sums.reshape(noisy.shape), corners.reshape(noisy.shape))
+        both = np.concatenate([guide.reshape(-1)[pixels], rest.reshape(-1)[pixels]], axis=1)
+        halves = both.reshape(-1, 2, size, SIZE * SIZE)
+        means = halves.mean(axis=2, keepdims=True)
+        halves -= means
+        products = both @ halves[:, 0].swapaxes(1, 2)
+        steadied = ridge + STEADYING * np.trace(products, axis1=1, axis2=2)[:, None, None]
+        products /= steadied
+        inverse = np.linalg.inv(products[:, :size] + identity)
+        mixing = products[:, size:] @ inverse + (identity - (ridge / steadied) * inverse)
+        # A group counts by how little noise it keeps.
+        trust = 1 / (np.square(identity - inverse).sum(axis=(1, 2)) / SIZE**2 + 1 / size)
+        filtered = (mixing @ halves[:, 0] + means.sum(axis=1)) * (trust[:, None, None] * window)
+        np.add.at(sums, pixels.reshape(-1), filtered.reshape(-1))
+        np.add.at(corners, groups[chosen].reshape(-1), trust.repeat(size))
+    return weighted_mean(sums.reshape(guide.shape), corners.reshape(guide.shape), guide)
 
 
-def weighted_mean(sums: np.ndarray, corners: np.ndarray) -> np.ndarray:
-    """`corners` holds each patch's weight at its first pixel. Both are padded, and the result is not."""
+def weighted_mean(sums: np.ndarray, corners: np.ndarray, guide: np.ndarray) -> np.ndarray:
+    """`corners` holds each patch's weight at its first pixel. What no patch covers is left as in `guide`.
+
+    All three are padded, and the result is not.
+    """
     height, width = (length - 2 * REACH for length in sums.shape)
-    down = reduce(np.add, (corners[REACH - offset :][:height] for offset in range(SIZE)))
-    covering = reduce(np.add, (down[:, REACH - offset :][:, :width] for offset in range(SIZE)))
-    return sums[REACH:-REACH, REACH:-REACH] / covering
+    down = reduce(iadd, (share * corners[REACH - n :][:height] for n, share in enumerate(WINDOW)))
+    covering = reduce(iadd, (share * down[:, REACH - n :][:, :width] for n, share in enumerate(WINDOW)))
+    inner = np.s_[REACH:-REACH, REACH:-REACH]
+    return np.divide(sums[inner], covering, out=guide[inner].copy(), where=covering > 0)

@@ -1,12 +1,12 @@
-"""`model.similar_patches` on the numba kernels, with the same two functions."""
+"""`patches` on the numba kernels, with the same two functions."""
 
 import numpy as np
 
-from huberden_cli.arrays.cosine import SIZE
 from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.compiled import LANES
 from huberden_cli.compiled.loader import run
-from huberden_cli.texture.patches import REACH, pad, weighted_mean
+from huberden_cli.compiled.patch_layout import REACH, SIZE, WINDOW
+from huberden_cli.texture.patches import pad, weighted_mean
 
 
 def find_groups(guide: np.ndarray, rows: np.ndarray, columns: np.ndarray, size: int) -> np.ndarray:
@@ -19,23 +19,12 @@ def find_groups(guide: np.ndarray, rows: np.ndarray, columns: np.ndarray, size: 
 
 
 def mix_groups(noisy: np.ndarray, guide: np.ndarray, groups: np.ndarray, ridges: np.ndarray) -> np.ndarray:
-    noisy, guide, size = pad(noisy, 0), pad(guide, 0), groups.shape[1]
-    sums, corners = np.zeros((2, *noisy.shape), noisy.dtype)
-    tables = np.eye(size, dtype=noisy.dtype), (np.arange(LANES) < SIZE).astype(noisy.dtype)
-    scratch = Workspace().array("scratch", (4, size * max(size, SIZE * SIZE) + LANES), noisy.dtype)
+    rest, guide, size = pad(noisy - guide, 0), pad(guide, 0), groups.shape[1]
+    sums, corners = np.zeros((2, *guide.shape), guide.dtype)
+    window = np.pad(np.outer(WINDOW, WINDOW), ((0, 0), (0, LANES - SIZE))).astype(guide.dtype)
+    scratch = Workspace().array("scratch", (4, 2 * size * max(size, SIZE * SIZE) + LANES), guide.dtype)
     scratch[:] = 0
-    ridges = np.ascontiguousarray(ridges, noisy.dtype)
-    run(
-        "patches.mix_groups",
-        noisy,
-        guide,
-        groups,
-        ridges,
-        sums,
-        corners,
-        *tables,
-        *scratch,
-        *groups.shape,
-        noisy.shape[1],
-    )
-    return weighted_mean(sums, corners)
+    tables = np.ascontiguousarray(ridges, guide.dtype), np.eye(size, dtype=guide.dtype), window
+    arrays = (guide, rest, groups, sums, corners, *tables, *scratch)
+    run("patches.mix_groups", *arrays, *groups.shape, guide.shape[1])
+    return weighted_mean(sums, corners, guide)

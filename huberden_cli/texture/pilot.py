@@ -4,8 +4,8 @@ import numpy as np
 
 from huberden_cli.arrays.blur import blur
 from huberden_cli.arrays.colour import ColourLayout
-from huberden_cli.arrays.cosine import SIZE
 from huberden_cli.arrays.workspace import Workspace
+from huberden_cli.compiled.patch_layout import SIZE
 from huberden_cli.noise.level import Noise
 from huberden_cli.texture import patches, patches_compiled
 from huberden_cli.texture.settings import settings_for
@@ -15,22 +15,12 @@ from huberden_cli.tiles.threads import TileThreads
 from huberden_cli.weights.plan import Channel
 
 TILE_SIZE, _HALO = 512, 24
-# Patches in a group, and pixels between groups. Chroma has less detail to find.
-GROUPS, CHROMA_GROUPS = (48, 6), (32, 8)
+# Patches in a group, and pixels between groups.
+_GROUP, _STEP = 32, 7
 # The Gaussians, in pixels, that pool brightness and the first result's detail.
 _BRIGHTNESS_RHO, _EMPTY_RHO = 2.0, 4.0
-
-
-def noise_levels(noise: Noise, brightness: np.ndarray, work: Workspace) -> np.ndarray:
-    """The noise around each pixel, as a multiple of σ."""
-    if noise.curve is None:
-        return np.ones_like(brightness)
-    return noise.curve.at(blur(brightness, _BRIGHTNESS_RHO, np.empty_like(brightness), work))
-
-
-def at_windows(plane: np.ndarray) -> np.ndarray:
-    """The value at the middle of each 8×8 window."""
-    return plane[SIZE // 2 : 1 - SIZE // 2, SIZE // 2 : 1 - SIZE // 2]
+# Groups in emptier areas would count for too little to be worth their time.
+_LEAST_BUSY = 0.35
 
 
 def make_pilot(
@@ -50,38 +40,50 @@ def make_pilot(
         noisy = tiled.read_data(tile.window, work, "pilot.noisy")
         first = tiled.read(smoothed, tile.window, work, "pilot.first")
         pilot[:, *tile.owned] = first[:, *tile.inner]
+        rests = np.subtract(noisy, first, out=noisy)
         guides, searched = layout.guides(first), None
+        rows, columns = _corners(tile.rows), _corners(tile.columns)
         for channel in channels:
             threads.check()
             settings, own = settings_for(channel.noise.correlated), first[channel.index]
-            size, step = CHROMA_GROUPS if layout.is_chroma(channel.index) else GROUPS
-            rows, columns = (_corners(span, step) for span in (tile.rows, tile.columns))
-            if searched != (channel.leader, size, step):
-                searched = (channel.leader, size, step)
-                groups = method.find_groups(guides[channel.leader], rows, columns, size)
-                levels = noise_levels(channel.noise, guides[channel.leader], work)
+            if searched != channel.leader:
+                searched, guide = channel.leader, guides[channel.leader]
+                # A little of the noise is let back in, for the sake of the texture smoothed away with it.
+                likeness = guide + settings.searched * layout.guides(rests)[channel.leader]
+                groups = method.find_groups(likeness, rows, columns, _GROUP)
+                levels = _noise_levels(channel.noise, guide, work)
             spread = levels * (strength * (channel.noise.sigma or channel.sigma))
-            ridges = settings.ridge * (SIZE * at_windows(spread)[np.ix_(rows, columns)]) ** 2
-            # Some noise is let back in, for the sake of the texture that was smoothed away with it.
-            guide = own + settings.residue * (noisy[channel.index] - own)
-            change = method.mix_groups(noisy[channel.index], guide, groups, np.maximum(ridges, 1e-30).ravel())
+            busy = _busyness(own, settings.flat * spread, work)
+            middles = np.ix_(rows + SIZE // 2, columns + SIZE // 2)
+            ridges = np.maximum(settings.ridge * _GROUP * spread[middles].ravel() ** 2, 1e-30)
+            chosen = busy[middles].ravel() > _LEAST_BUSY
+            data = own + min(settings.filtered, 1) * rests[channel.index]
+            change = method.mix_groups(data, own, groups[chosen], ridges[chosen])
             change -= own
-            change *= min(settings.patch_share, 1) * _busyness(own, settings.flat * spread, work)
+            change *= busy
+            change *= min(settings.share, 1)
             pilot[channel.index][tile.owned] += change[tile.inner]
 
     list(threads.map(refine, cut_for_threads(smoothed.shape, TILE_SIZE, _HALO)))
     return pilot
 
 
+def _noise_levels(noise: Noise, brightness: np.ndarray, work: Workspace) -> np.ndarray:
+    """The noise around each pixel, as a multiple of σ."""
+    if noise.curve is None:
+        return np.ones_like(brightness)
+    return noise.curve.at(blur(brightness, _BRIGHTNESS_RHO, np.empty_like(brightness), work))
+
+
 def _busyness(smoothed: np.ndarray, spread: np.ndarray, work: Workspace) -> np.ndarray:
     """0 in empty areas, where patches are too small to average coarse noise away, and else near 1."""
     detail = smoothed - blur(smoothed, _BRIGHTNESS_RHO, np.empty_like(smoothed), work)
-    found = np.square(np.clip(detail / spread, -100, 100))
+    found = np.square(np.clip(detail / spread, -100, 100, out=detail), out=detail)
     blur(found, _EMPTY_RHO, found, work)
     return found / (1 + found)
 
 
-def _corners(span: Span, step: int) -> np.ndarray:
-    """Every `step`th position of the whole image, so that tiles agree, and the window's first and last."""
+def _corners(span: Span) -> np.ndarray:
+    """Evenly spaced positions of the whole image, so that tiles agree, and the window's first and last."""
     last = span.last - span.first - SIZE
-    return np.unique(np.r_[0, -span.first % step : last : step, last])
+    return np.unique(np.r_[0, -span.first % _STEP : last : _STEP, last])

@@ -37,15 +37,6 @@ class TiledImage:
         """The f of each channel's energy."""
         return self.read(self.source, box, work, name)
 
-    def read_channel(self, index: int, box: Box, work: Workspace) -> np.ndarray:
-        """One plane of `read_data`."""
-        window = np.moveaxis(self.source[box], 2, 0)
-        window = window[index : index + 1] if self.rotation is None else window
-        planes = self.scale.to_working(window, work.array("image.unrotated", window.shape, self.precision))
-        if self.rotation is None:
-            return planes[0]
-        return np.einsum("c,chw->hw", self.rotation[index].astype(planes.dtype), planes)
-
     def read(self, image: np.ndarray, box: Box, work: Workspace, name: str) -> np.ndarray:
         """`image` is the source, or a result like it. Returns (C, h, w)."""
         window = np.moveaxis(image[box], 2, 0)

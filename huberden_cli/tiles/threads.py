@@ -24,9 +24,9 @@ class TileThreads:
         self._cancelled = threading.Event()
         self._stage = (0.0, 1.0)
 
-    def begin_stage(self, start: float, end: float) -> None:
-        """The next `map` takes the progress from `start` to `end`."""
-        self._stage = (start, end)
+    def begin_stage(self, end: float) -> None:
+        """The next `map` takes the progress from where it is to `end`."""
+        self._stage = (self._stage[0], end)
 
     def check(self, *_: object) -> None:
         """Long jobs call this often, so that an interrupt stops them."""

@@ -25,15 +25,9 @@ class LearnedWeights:
     """
 
     def __init__(
-        self,
-        layout: ColourLayout,
-        profiles: Sequence[NoiseProfile],
-        rho: float,
-        backend: str,
-        looks_twice: bool = False,
+        self, layout: ColourLayout, profiles: Sequence[NoiseProfile], rho: float, backend: str
     ) -> None:
         self._profiles, self._rho, self._is_rgb = profiles, rho, layout.is_colour
-        self._looks_twice = looks_twice
         self._is_pooled = not layout.is_colour and np.count_nonzero(layout.edge_shares[0]) > 1
         self._mixture = (
             np.eye(1)
@@ -77,15 +71,7 @@ class LearnedWeights:
             mixed = np.pad(mixed, ((0, 0), (0, -height % CELL), (0, -width % CELL)), mode="symmetric")
         cells = halved(halved(mixed[0])).astype(planes.dtype) * profile.sigma
         levels = level_maps(cells, profile.sigma, profile.curve)
-        network = self._networks[number]
-        shares = network.shares(mixed, levels, work)
-        if self._looks_twice:
-            # The network errs differently on the transposed picture, where across and down change places.
-            shares = shares / 2
-            shares += (
-                network.shares(mixed.swapaxes(1, 2), levels.swapaxes(1, 2), work)[[1, 0, 3, 2]].swapaxes(1, 2)
-                / 2
-            )
+        shares = self._networks[number].shares(mixed, levels, work)
         shares = np.ascontiguousarray(shares[:, :height, :width], planes.dtype)
         if self._rho != _OWN_RHO:
             for share in shares:

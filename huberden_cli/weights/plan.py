@@ -1,13 +1,15 @@
 """Each channel's problem, decided from the whole image before any tile is solved."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from huberden_cli.arrays.colour import ColourLayout
 from huberden_cli.arrays.samples import Scale
+from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.model.penalties import Penalty, make_penalty
 from huberden_cli.noise.estimate import NoiseEstimate
 from huberden_cli.noise.level import Noise
@@ -44,6 +46,11 @@ class Weights(NamedTuple):
 
     weight: np.ndarray
     edges: np.ndarray | None
+
+
+class Weigher(Protocol):
+    def of(self, channels: list[Channel], planes: np.ndarray, work: Workspace) -> Iterator[Weights]:
+        """The weights of each channel in turn, for a tile's (C, h, w) planes."""
 
 
 def plan_channels(

@@ -14,9 +14,6 @@ from huberden_cli.solvers.split_bregman import SplitBregman, choose_scheme
 from huberden_cli.solvers.split_bregman_compiled import CompiledSplitBregman
 from huberden_cli.texture import patches as similar_patches
 from huberden_cli.texture import patches_compiled as patch_calls
-from huberden_cli.texture.bregman import FilterBregman
-from huberden_cli.texture.bregman_compiled import CompiledFilterBregman
-from huberden_cli.texture.energy import FilterProblem
 from huberden_cli.weights import formula as weights
 from huberden_cli.weights import formula_compiled
 
@@ -73,24 +70,6 @@ def test_split_bregman_under_automatic_settings(directed, shape, dtype, toleranc
         fast.advance(iterations)
         np.testing.assert_allclose(fast.u, plain.u, atol=tolerance, equal_nan=False)
         np.testing.assert_allclose(fast.dual(), plain.dual(), atol=tolerance, equal_nan=False)
-
-
-@pytest.mark.parametrize(("dtype", "tolerance"), PRECISIONS)
-@pytest.mark.parametrize("shape", [(8, 8), (12, 23), (19, 24), (9, 41)])
-@pytest.mark.parametrize("row_step", [1, 4])
-def test_cosine_filters(row_step, shape, dtype, tolerance):
-    generator = np.random.default_rng(0)
-    g, detail, guess = generator.normal(size=(3, *shape)).astype(dtype)
-    level = generator.uniform(0.5, 2, (shape[0] - 7, shape[1] - 7)).astype(dtype)
-    full, half = generator.uniform(0.2, 9, (2, 64)).astype(dtype)
-    problem = FilterProblem(g, detail, level, full, half, 0.3, row_step)
-    plain, fast = (kind(problem, guess, DirtyWorkspace()) for kind in (FilterBregman, CompiledFilterBregman))
-    plain.advance(3)
-    fast.advance(3)
-    np.testing.assert_allclose(fast.u, plain.u, atol=tolerance, equal_nan=False)
-    box = (slice(shape[0] // 6, 9), slice(shape[1] // 9, 20))
-    for found, expected in zip(fast.terms(box), plain.terms(box), strict=True):
-        np.testing.assert_allclose(found, expected, rtol=tolerance, atol=tolerance, equal_nan=False)
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), PRECISIONS)

@@ -6,7 +6,7 @@ import zlib
 
 import numpy as np
 import tifffile
-from PIL import Image, ImageCms
+from PIL import Image, ImageCms, ImageOps
 from PIL.TiffImagePlugin import IFDRational
 
 from huberden_cli.files.reading import read_picture
@@ -62,6 +62,10 @@ def by_numpy(array):
 
 def opened(data):
     return Image.open(io.BytesIO(data))
+
+
+def displayed(data):
+    return np.asarray(ImageOps.exif_transpose(opened(data))).astype(int)
 
 
 def shown(data, mode=None):

@@ -10,6 +10,7 @@ from files.made import (
     by_pillow,
     by_tifffile,
     camera_exif,
+    displayed,
     jpeg_segment,
     opened,
     random_samples,
@@ -19,16 +20,11 @@ from files.made import (
 )
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from PIL import ImageOps
 
 from huberden_cli.errors import ImageError, SettingsError
 from huberden_cli.files.catalogue import JPEG, PNG, TIFF
 from huberden_cli.files.reading import read_picture
 from huberden_cli.files.writing import check_fits, encode_picture, format_for
-
-
-def displayed(data):
-    return np.asarray(ImageOps.exif_transpose(opened(data))).astype(int)
 
 
 @pytest.mark.parametrize("extension", ["jpg", "png", "tif", "webp", "bmp", "ppm"])

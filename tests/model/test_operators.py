@@ -69,14 +69,11 @@ def test_blur_and_edge_energy_match_scipy(shape, rho):
     np.testing.assert_allclose(q, (gradient(smooth) ** 2).sum(axis=(0, 1)) / 2, atol=1e-12)
 
 
-def test_cosine_bank_is_the_dct_and_a_tight_frame():
-    image = normal((13, 17))
-    coefficients = cosine.analyse(image)
-    np.testing.assert_allclose(coefficients[2, :, 5], scipy.fft.dctn(image[2:10, 5:13], norm="ortho").ravel())
-    p = normal(coefficients.shape, 1)
-    assert np.vdot(coefficients, p) == pytest.approx(np.vdot(image, cosine.synthesise(p)))
-    coverage = np.outer(cosine.coverage_along(13), cosine.coverage_along(17))
-    np.testing.assert_allclose(cosine.synthesise(coefficients), 64 * coverage * image, atol=1e-12)
+def test_the_block_transform_is_the_dct():
+    block = normal((8, 8))
+    np.testing.assert_allclose(
+        cosine.block_transform(block.ravel()), scipy.fft.dctn(block, norm="ortho").ravel()
+    )
 
 
 def test_unbias_inverts_the_mean_of_clipped_noise():

@@ -233,3 +233,13 @@ def test_without_numba_auto_falls_back_and_asking_for_it_names_the_extra(monkeyp
     assert choose_backend(Params(), 10**9) == "numpy"
     with pytest.raises(SettingsError, match=r"\[fast\]"):
         denoise(NOISY, backend="numba")
+
+
+@pytest.mark.filterwarnings("ignore:sigma")
+@pytest.mark.parametrize("size", [1e-300, 1e160, 1e300])
+@pytest.mark.parametrize("shape", [(50,), (20, 20)])
+@pytest.mark.parametrize("settings", [{}, {"sigma": 1.0}, {"lam": 3.0}, {"config": "paper"}], ids=str)
+def test_doubles_near_the_ends_of_their_range_stay_inside_their_own(size, shape, settings):
+    image = np.random.default_rng(0).normal(size=shape) * size
+    result = denoise(image, **settings).image
+    assert image.min() <= result.min() <= result.max() <= image.max()

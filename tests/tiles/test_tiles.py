@@ -9,10 +9,9 @@ from huberden_cli import denoise
 from huberden_cli.arrays.metrics import add_noise
 from huberden_cli.model.energy import Measure
 from huberden_cli.params import Params
-from huberden_cli.pipeline import smoothing
+from huberden_cli.pipeline import smoothing, texture_stage
 from huberden_cli.pipeline.restore import restore
 from huberden_cli.texture import pilot
-from huberden_cli.texture import stage as texture
 from huberden_cli.tiles.cutting import cut
 from huberden_cli.tiles.seams import Seams, own_box
 
@@ -85,12 +84,16 @@ def test_pixels_do_not_depend_on_threads_and_progress_ends_at_one(extra, monkeyp
     assert first_run == sorted(first_run) and first_run[-1] == pytest.approx(1)
 
 
+class SmallTiles(smoothing.Smoothing):
+    def _tiles(self, halo):
+        return cut(self.out.shape, 80, halo)
+
+
 @needs_numba
 def test_tiled_texture_stage_certifies_the_same_energy(monkeypatch):
     image = sample("camera_noisy")[:150, :170]
-    monkeypatch.setattr(texture, "cut_for_threads", lambda shape, size, halo: cut(shape, 1000, halo))
     whole = denoise(image, "best", tol=1e-5, backend="numba")
-    monkeypatch.undo()
+    monkeypatch.setattr(texture_stage, "Smoothing", SmallTiles)
     tiled = denoise(image, "best", tol=1e-5, backend="numba")
     assert tiled.converged and levels_apart(tiled.image, whole.image) <= 1
     assert tiled.channels[0].texture["energy"] == pytest.approx(whole.channels[0].texture["energy"], rel=2e-5)

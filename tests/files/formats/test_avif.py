@@ -11,6 +11,7 @@ from files.made import (
     camera_exif,
     colour_nudged,
     cut_out,
+    displayed,
     motion_xmp,
     nudged,
     opened,
@@ -19,16 +20,12 @@ from files.made import (
     scene,
     shown,
 )
-from PIL import Image, ImageOps
+from PIL import Image
 
 from huberden_cli.errors import ImageError
 from huberden_cli.files.formats import heif_items
 from huberden_cli.files.formats.boxes import Box
 from huberden_cli.files.reading import read_picture
-
-
-def displayed(data):
-    return np.asarray(ImageOps.exif_transpose(opened(data))).astype(int)
 
 
 @pytest.mark.parametrize("channels", [1, 3])
