@@ -60,7 +60,11 @@ class Smoothing:
         shape = self.image.source.shape
         if self.observe or self.params.solver in PDE_SOLVERS or shape[0] * shape[1] <= LARGEST_WHOLE:
             return cut(shape, max(shape), 0)
-        return cut_for_threads(shape, TILE_SIZES[self.image.backend], halo)
+        size = TILE_SIZES[self.image.backend]
+        if self.image.backend == "numba" and self.params.follows_noise and not self.params.learns_edges:
+            # Less is spent on halos. The network could not afford the memory.
+            size += size // 2
+        return cut_for_threads(shape, size, halo)
 
     def _halo(self) -> int:
         """A border is felt for about √(2a/λh²) pixels for each factor of e."""

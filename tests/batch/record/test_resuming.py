@@ -47,7 +47,16 @@ def test_a_changed_input_is_redone_even_with_the_same_size_and_date():
     assert (pixels("out/a.bmp") != first).any()
 
 
-@pytest.mark.parametrize("change", [["--strength", "2"], ["--quality", "50"], ["--reference", "clean.png"], ["--hot-pixels"], ["--dtype", "uint8"]])
+@pytest.mark.parametrize(
+    "change",
+    [
+        ["--strength", "2"],
+        ["--quality", "50"],
+        ["--reference", "clean.png"],
+        ["--hot-pixels"],
+        ["--dtype", "uint8"],
+    ],
+)
 def test_changed_settings_are_redone_once(change):
     save("clean.png", scene())
     steps = [run("--format", "jpg", *options) for options in ([], change, change, [])]
