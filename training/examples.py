@@ -19,7 +19,7 @@ MIXTURE = {
     "white": 0.42, "shot": 0.12, "speckle": 0.01, "sensor": 0.1, "grain": 0.18, "blurred_white": 0.03,
     "compressed_white": 0.02, "blocks": 0.02, "faint": 0.025, "real": 0.1,
 }  # fmt: skip
-_FROM_A_CAMERA = ("sensor", "grain", "reduced", "defocused", "pushed", "converted")
+_FROM_A_CAMERA = ("sensor", "grain", "reduced", "defocused", "pushed", "converted", "developed")
 _KNOTS = 12
 
 
@@ -68,6 +68,10 @@ class Examples:
             clean = drawings.star_field(rng, size) * (0.04 / log_uniform(rng, 0.1, 3))
             rise = rng.choice([0, 1]) * log_uniform(rng, 0.03, 2) / np.median(clean + 0.04)
             noisy = rng.normal(clean, 0.04 * np.sqrt(1 + rise * clean))
+        elif kind == "counted":
+            clean = drawings.specimen(rng, size)[..., :1]
+            clean = np.maximum(clean - rng.uniform(0.9, 1) * np.quantile(clean, 0.2), 0)
+            noisy = noises.counted(rng, clean)
         elif kind == "defocused":
             clean = _through_a_lens(rng, self._scene(rng, size, kind))
             noisy = (noises.reduced if rng.random() < 0.75 else noises.grain)(rng, clean)

@@ -22,10 +22,13 @@ _MIXTURES = {
     0: _MIXTURE,
     36_000: {"defocused": 0.36, "pushed": 0.28, "crowded": 0.12, "none": 0.24},
     48_000: {"converted": 0.5, "none": 0.5},
+    54_000: {"developed": 0.4, "counted": 0.4, "shot": 0.2},
 }
 # Noise that was there before the tone curve was applied.
-_DEVELOPED = ("sensor", "real")
-EXAMPLES, STEPS, RATE = 54_000, 12_000, 0.008
+_DEVELOPED = ("sensor", "real", "developed")
+# Many of these examples went through a tone curve and then an edit, so they say nothing either way.
+_EDITED = range(36_000, 54_000)
+EXAMPLES, STEPS, RATE = 58_000, 14_000, 0.008
 _PATCHES, _BATCH, _CHUNK = 64, 48, 2000
 _WIDTH, _HEADS = 64, 4
 _GREY_LEVEL = 1 / 255
@@ -131,5 +134,6 @@ def loss(network: NoiseLevel, data: dict[str, Tensor], seed: int, step: int) -> 
     total += has_noise * 0.5 * (channels - batch["channels"].clamp(min=0.1).log()).abs().mean(1)
     total += is_white * (white[:, 0] - batch["white"].clamp(min=1e-3).log()).abs()
     kinds = torch.stack([is_white, batch["is_developed"]], 1)
-    doubt = functional.binary_cross_entropy_with_logits(odds, kinds, reduction="none").sum(1)
-    return (total + 0.1 * doubt).mean()
+    doubt = functional.binary_cross_entropy_with_logits(odds, kinds, reduction="none")
+    is_known = torch.from_numpy((chosen < _EDITED.start) | (chosen >= _EDITED.stop))
+    return (total + 0.1 * (doubt[:, 0] + is_known * doubt[:, 1])).mean()

@@ -85,6 +85,23 @@ def sensor(rng: Generator, clean: np.ndarray) -> np.ndarray:
     return as_jpeg(rng, developed, 80, 98) if rng.random() < 0.4 else as_bytes(developed)
 
 
+def developed(rng: Generator, clean: np.ndarray) -> np.ndarray:
+    """As `sensor`, from a demosaicer that leaves no trace of its grid."""
+    linear, photons = clean**2.2, log_uniform(rng, 25, 1500)
+    noise = _normal(rng, clean.shape)
+    noise += rng.uniform(0, 1) * noise.mean(axis=2, keepdims=True)
+    noise = ndimage.gaussian_filter(noise, rng.uniform(0.45, 1.1), axes=(0, 1))
+    noise *= np.sqrt(linear / photons + (log_uniform(rng, 0.4, 4) / photons) ** 2) / noise.std()
+    noisy = np.maximum(linear + noise, 0) ** (1 / 2.2)
+    return as_jpeg(rng, noisy, 85, 98) if rng.random() < 0.3 else as_bytes(noisy)
+
+
+def counted(rng: Generator, clean: np.ndarray) -> np.ndarray:
+    """Bare photon counts, on a ground that may have next to none."""
+    photons = log_uniform(rng, 5, 1000)
+    return rng.poisson(clean * photons) / photons
+
+
 def grain(rng: Generator, clean: np.ndarray) -> np.ndarray:
     """What a camera's own smoothing leaves: a falling spectrum, coarser in colour, that follows light."""
     height, width, count = clean.shape

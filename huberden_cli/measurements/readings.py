@@ -19,7 +19,7 @@ from huberden_cli.pipeline.result import ChannelResult, Result
 _SPECKLE_STRENGTH = 1.7
 
 
-def read_scene(frames: Sequence[Frame], params: Params, is_mosaic: bool) -> "Scene":
+def read_scene(frames: Sequence[Frame], params: Params, is_mosaic: bool, spacing: float = 1.0) -> "Scene":
     """Decide, once for all the frames, how they are to be read. The plain energy takes them as they are."""
     is_automatic = params.follows_noise and params.strength > 0
     is_told = params.sigma != "auto"
@@ -36,8 +36,8 @@ def read_scene(frames: Sequence[Frame], params: Params, is_mosaic: bool) -> "Sce
         scene.read(find_hot_pixels(scene.frames, params.hot_pixels))
     if is_automatic and not is_told:
         scene.read(find_compression(scene.frames))
-    if is_automatic and params.k == "auto" and not params.volume:
-        scene.read(find_point_sources(scene.frames))
+    if is_automatic:
+        scene.read(find_point_sources(scene.frames, spacing if params.volume else None))
     return scene
 
 

@@ -53,7 +53,9 @@ def restore_series(
     if params.volume and count < 2:
         raise ImageError("volume needs a stack of two or more planes, and this has a lone one")
     for members in [range(count)] if params.volume else _groups(series):
-        scene = read_scene([series.frames[index] for index in members], params, series.is_mosaic)
+        scene = read_scene(
+            [series.frames[index] for index in members], params, series.is_mosaic, series.spacing
+        )
         stored = series.frames[0].pixels.dtype
         is_unrounded = scene.needs_floats or params.dtype not in ("same", stored.name)
         dtype = np.result_type(stored, np.float32) if is_unrounded else None
@@ -74,7 +76,9 @@ def restore_series(
 def series_noise(series: Series, params: Params) -> Iterator[tuple[range, list[ChannelResult]]]:
     """Each group of frames that shares its noise, with each channel's name and level. Nothing is solved."""
     for members in _groups(series):
-        scene = read_scene([series.frames[index] for index in members], params, series.is_mosaic)
+        scene = read_scene(
+            [series.frames[index] for index in members], params, series.is_mosaic, series.spacing
+        )
         sigmas = _shared_noise(series, scene, params).sigmas
         names = colour_layout(params.color, len(sigmas), series.photo_colors).names
         channels = [ChannelResult(name, float(sigma)) for name, sigma in zip(names, sigmas, strict=True)]

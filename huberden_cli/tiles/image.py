@@ -52,6 +52,8 @@ class TiledImage:
             if self.tones:
                 plane[:] = np.interp(plane, *self.tones[index])
             low_sigma, high_sigma = (0.0, 0.0) if self.clipped is None else self.clipped[index].tolist()
+            if max(low_sigma, high_sigma) < np.finfo(plane.dtype).tiny:  # its inverse would overflow
+                low_sigma = high_sigma = 0.0
             limits = (_inwards(low, high), _inwards(high, low), low_sigma, high_sigma)
             if self.backend == "numba" and plane.size >= LANES:
                 run("planes.finish", plane, plane.size, *limits)

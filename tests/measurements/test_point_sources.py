@@ -3,6 +3,8 @@ import pytest
 from scipy.ndimage import gaussian_filter, maximum_filter, median_filter, uniform_filter
 
 from huberden_cli import denoise
+from huberden_cli.measurements.frame import Frame
+from huberden_cli.measurements.gaussians import fit_gaussians
 
 
 def stars(height, width):
@@ -76,3 +78,25 @@ def test_the_faintest_stars_of_a_confused_field_keep_their_height():
     height = clean - median_filter(clean, 9)
     faint = (maximum_filter(clean, 3) == clean) & (height > spread) & (height < 3 * spread)
     assert (result.image - median_filter(clean, 9))[faint].sum() > 0.75 * height[faint].sum()
+
+
+def test_beads_in_a_volume_are_fitted_between_voxels():
+    rng, grid = np.random.default_rng(5), np.indices((24, 80, 80))
+    centres = np.array([(12, y, x) for y in (15, 40, 65) for x in (15, 40, 65)]) + rng.uniform(
+        -0.5, 0.5, (9, 3)
+    )
+    widths = np.array([2.2, 1.3, 1.3])
+    clean = sum(np.exp(-0.5 * (((grid.T - centre) / widths) ** 2).sum(axis=-1)).T for centre in centres)
+    planes = [Frame(plane[..., None]) for plane in rng.normal(100 + 20 * clean, 1)]
+    found = fit_gaussians(planes)
+    bright = found.heights > 10
+    order = np.lexsort(np.rint((found.at[bright, :0:-1] - 15) / 25).T)
+    np.testing.assert_allclose((found.at + found.shifts)[bright][order], centres, atol=0.15)
+    np.testing.assert_allclose(found.widths, widths, rtol=0.05)
+    np.testing.assert_allclose(found.heights[bright], 20, rtol=0.08)
+
+
+def test_stars_that_last_through_a_series_are_not_taken_for_beads():
+    clean = np.broadcast_to(500 + stars(60, 1.5)[1][:120, :120], (16, 120, 120))
+    noisy = np.random.default_rng(6).normal(clean, 10)
+    assert np.count_nonzero(fit_gaussians([Frame(plane[..., None]) for plane in noisy]).heights > 25) == 0
