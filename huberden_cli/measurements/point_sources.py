@@ -58,7 +58,7 @@ def find_point_sources(frames: Sequence[Frame], spacing: float | None) -> PointS
     part = as_floats(frame.pixels[box], None if frame.visible is None else frame.visible[box])
     least = max(_FEWEST, _LEAST_DENSITY * part[..., 0].size)
     channels = [n for n in range(count) if len(find_peaks(part[..., n])[0]) >= least]
-    fitted = {}
+    fitted: dict[Frame, tuple[int, dict[int, Gaussians]]] = {}
     for group in [frames] if spacing else [[one] for one in frames]:
         sources = {n: fit_gaussians([one.channel(n) for one in group], spacing or 1.0) for n in channels}
         fitted |= {one: (z, sources) for z, one in enumerate(group)}

@@ -18,7 +18,7 @@ FULL = 255
 # The formula's blur over ρ, and the blurred step, in σ, that halves S².
 _BLUR_PER_RHO, _EDGE = 1.8, 0.05
 # S = gain·formula^q·(A·B)^p, where A and B are the learned maps of the two slices that hold the difference.
-_GAIN, _FORMULA_POWER, _SLICE_POWER = 0.9, 0.35, 0.37
+_GAIN, _FORMULA_POWER, _SLICE_POWER = 0.9, 0.25, 0.43
 _SLICES_AT_ONCE, _TILE_SIZE, _HALO = 8, 512, 16
 
 
