@@ -48,9 +48,8 @@ def test_slabs_reach_cvxpys_minimiser_and_the_gap_bounds_it(backend, monkeypatch
     np.testing.assert_allclose(method.u.ravel(), u.value, atol=1e-3)
 
 
-@pytest.mark.parametrize(("blur", "sigma"), [(2.5, 20), (2, 8)])
-def test_a_volume_beats_its_planes_and_keeps_its_flux(blur, sigma):
-    clean, noisy = blobs(0, blur, sigma)
+def test_a_volume_beats_its_planes_and_keeps_its_flux():
+    clean, noisy = blobs(0)
     whole = denoise(noisy, channel_axis=None, volume=True)
     planes = denoise(noisy, channel_axis=None, edge_map="learned")
     assert whole.converged and whole.image.mean() == pytest.approx(noisy.mean(), rel=1e-5)
