@@ -54,6 +54,19 @@ def line_art(rng: Generator, size: int) -> np.ndarray:
     return image.reshape(size, zoom, size, zoom, 3).mean(axis=(1, 3))
 
 
+def lettering(rng: Generator, size: int) -> np.ndarray:
+    """A page or a screen of small print."""
+    paper, ink = (tuple(rng.integers(0, 256, 3).tolist()) for _ in range(2))
+    if rng.random() < 0.7:
+        paper, ink = ((level,) * 3 for level in rng.permutation([0, 255]).tolist())
+    page, height = Image.new("RGB", (size, size), paper), int(rng.integers(7, 18))
+    letters = list("etaoinshrdlucmfwypgbTAS019.,    ")
+    for top in range(-int(rng.integers(height)), size, round(height * rng.uniform(1, 1.7))):
+        line = "".join(rng.choice(letters, size // 3))
+        ImageDraw.Draw(page).text((0, top), line, ink, ImageFont.load_default(height))
+    return np.asarray(page, np.float32) / 255
+
+
 def specimen(rng: Generator, size: int) -> np.ndarray:
     """Stars, beads, filaments and cells on a dim background, as a telescope or a microscope shows them."""
     image = np.zeros((size, size, 3), np.float32)

@@ -68,6 +68,9 @@ class Examples:
             clean = drawings.star_field(rng, size) * (0.04 / log_uniform(rng, 0.1, 3))
             rise = rng.choice([0, 1]) * log_uniform(rng, 0.03, 2) / np.median(clean + 0.04)
             noisy = rng.normal(clean, 0.04 * np.sqrt(1 + rise * clean))
+        elif kind == "page":
+            clean = drawings.lettering(rng, size)[..., : rng.choice([1, 3])]
+            kind, noisy = ("none", clean) if rng.random() < 0.75 else ("white", noises.white(rng, clean))
         elif kind == "counted":
             clean = drawings.specimen(rng, size)[..., :1]
             clean = np.maximum(clean - rng.uniform(0.9, 1) * np.quantile(clean, 0.2), 0)

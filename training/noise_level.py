@@ -23,12 +23,13 @@ _MIXTURES = {
     36_000: {"defocused": 0.36, "pushed": 0.28, "crowded": 0.12, "none": 0.24},
     48_000: {"converted": 0.5, "none": 0.5},
     54_000: {"developed": 0.4, "counted": 0.4, "shot": 0.2},
+    58_000: {"page": 0.5, "crowded": 0.5},
 }
 # Noise that was there before the tone curve was applied.
 _DEVELOPED = ("sensor", "real", "developed")
 # Many of these examples went through a tone curve and then an edit, so they say nothing either way.
 _EDITED = range(36_000, 54_000)
-EXAMPLES, STEPS, RATE = 58_000, 14_000, 0.008
+EXAMPLES, STEPS, RATE = 60_000, 14_000, 0.008
 _PATCHES, _BATCH, _CHUNK = 64, 48, 2000
 _WIDTH, _HEADS = 64, 4
 _GREY_LEVEL = 1 / 255

@@ -18,6 +18,9 @@ _DEPTH, _APART = 1.0, 3
 _FADED = 0.4
 # Beads must pass that test too, so their ground need be less plain than a star's.
 _WINGS = 0.3
+# The most noise under a source, over the ground's. Beyond that the fit is poor, or the source has shot
+# noise of its own, which the solver would not expect on what looks like ground.
+_ROUGHEST = 1.7
 _AT_ONCE = 200
 
 
@@ -52,13 +55,19 @@ def fit_gaussians(planes: Sequence[Frame], spacing: float = 1.0) -> Gaussians:
     for _ in range(4):
         shifts, _, stretches = _fit(sample, depths, widths, shifts, True)
         widths = np.clip(widths * np.exp(stretches.clip(-0.4, 0.4)), _NARROWEST, _WIDEST)
-    fits = []
+    central = planes[len(planes) // 2]
+    ground, fits = (
+        1.4826 * np.nanmedian(np.abs(_corners(as_floats(central.pixels, central.visible)[..., 0]))),
+        [],
+    )
     for part in _parts(at):
         stamps, shifts = _stamps(planes, part, depths), np.zeros((len(part), 3))
         for _ in range(2):
             shifts, heights, _ = _fit(stamps, depths, widths, shifts, False)
-        fits.append((shifts, heights))
-    shifts, heights = map(np.concatenate, zip(*fits, strict=True))
+        found = Gaussians(part, shifts, heights, widths)
+        kept = _roughness(stamps[:, len(depths) // 2], found) < _ROUGHEST * ground
+        fits.append((part[kept], shifts[kept], heights[kept]))
+    at, shifts, heights = map(np.concatenate, zip(*fits, strict=True))
     return Gaussians(at, shifts, heights, widths)
 
 
@@ -105,6 +114,18 @@ def _is_bead(stamps: np.ndarray) -> np.ndarray:
     spot = np.outer(*[_bell(STEPS, _USUAL)] * 2)
     along = np.tensordot(stamps, spot - spot.mean())
     return np.fmax(along[:, 0], along[:, -1]) < _FADED * along[:, REACH]
+
+
+def _corners(planes: np.ndarray) -> np.ndarray:
+    return np.diff(np.diff(planes, axis=-1), axis=-2)
+
+
+def _roughness(stamps: np.ndarray, found: Gaussians) -> np.ndarray:
+    """The finest noise that each fit leaves under its source, in the source's own plane."""
+    down, across = (_bell(STEPS - found.shifts[:, axis, None], found.widths[axis]) for axis in (1, 2))
+    bells = down[:, :, None] * across[:, None]
+    squares = _corners(stamps - found.heights[:, None, None] * bells) ** 2
+    return np.sqrt(np.average(squares, axis=(1, 2), weights=bells[:, 1:, 1:] + bells[:, :-1, :-1]))
 
 
 def _fit(

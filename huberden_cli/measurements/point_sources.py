@@ -62,7 +62,8 @@ def find_point_sources(frames: Sequence[Frame], spacing: float | None) -> PointS
     for group in [frames] if spacing else [[one] for one in frames]:
         sources = {n: fit_gaussians([one.channel(n) for one in group], spacing or 1.0) for n in channels}
         fitted |= {one: (z, sources) for z, one in enumerate(group)}
-    return PointSources(fitted) if channels else None
+    most = max((len(one.at) for _, sources in fitted.values() for one in sources.values()), default=0)
+    return PointSources(fitted) if most >= _FEWEST else None
 
 
 def _store(plane: np.ndarray, at: tuple[np.ndarray, ...], values: np.ndarray) -> None:

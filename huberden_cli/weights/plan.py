@@ -21,6 +21,8 @@ from huberden_cli.weights.network_inputs import MOST_COLOUR_CONDUCTANCE, MOST_CO
 _MAD_SAMPLES = 4_000_000
 # In grey levels: stands in for σ when a given λ must be applied to a picture with no noise.
 _LEAST_SIGMA = 0.3
+# A factor on the most conductance. On real camera noise, the training set's scores better with more.
+_CAMERA_REACH = 1.3
 
 
 @dataclass(frozen=True)
@@ -138,7 +140,7 @@ def plan_learned(params: Params, scale: Scale, layout: ColourLayout, found: Nois
             if isinstance(params.k, float)
             else THRESHOLD * sigma / scale.unit / math.sqrt(conductance) / params.h
         )
-        lam = lambda_for(conductance, params)
+        lam = lambda_for(conductance * found.channels[leader].blend(1, _CAMERA_REACH), params)
         penalty = make_penalty(params.regularizer, params.a, params.b, k, params.h * scale.unit)
         settings, fidelity = EnergySettings(k, lam, 0.0), lam * params.h**2
         return Channel(
