@@ -11,7 +11,7 @@ from torch.nn import functional
 from huberden_cli.noise import features
 from huberden_cli.noise.survey import PATCH
 from training import drawings
-from training.examples import MIXTURE, Examples
+from training.examples import MIXTURE, Example, Examples
 
 _MIXTURE = MIXTURE | {
     "white": 0.25, "on_black": 0.03, "shot": 0.16, "none": 0.22, "reduced": 0.17, "grain": 0.13,
@@ -74,6 +74,20 @@ class NoiseLevel(nn.Module):
         return levels, self.summary(whole)
 
 
+def _levels(example: Example, brightness: np.ndarray) -> np.ndarray:
+    """The true noise at each brightness."""
+    if example.kind not in ("counted", "crowded"):
+        return example.sigma * example.curve.at(brightness)
+    # The curve's even knots are too coarse for sparse highlights, and here variance is linear in light.
+    clean, squares = example.clean.ravel().astype(float), np.square(example.noisy - example.clean).ravel()
+    floor = 1e-3 * squares.mean() + 1e-12
+    rise, ground = 0.0, squares.mean()
+    for _ in range(4):
+        weights = 1 / (np.maximum(ground + rise * clean, 0) + 30 * floor)
+        (rise, ground), *_ = np.linalg.lstsq(np.column_stack([clean * weights, weights]), squares * weights)
+    return np.sqrt(np.maximum(ground + rise * brightness, floor))
+
+
 def _record(examples: Examples, number: int) -> dict[str, np.ndarray]:
     rng = np.random.default_rng([examples.seed, number, 1])
     size = int(rng.choice([32, 64, 128, 192], p=[0.04, 0.12, 0.74, 0.1]))
@@ -92,7 +106,7 @@ def _record(examples: Examples, number: int) -> dict[str, np.ndarray]:
         "knots": found.knots,
         "nearness": np.pad(found.nearness, ((0, 0), (0, missing))),
         "shares": found.shares,
-        "levels": example.sigma * example.curve.at(found.brightness) / found.unit,
+        "levels": _levels(example, found.brightness) / found.unit,
         "bands": example.bands,
         "channels": np.broadcast_to(example.channels, 3),
         "white": example.unclipped / found.unit,

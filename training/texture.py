@@ -15,7 +15,7 @@ from training.examples import Example, Examples
 
 _MIXTURES = {
     "white": {"white": 0.75, "shot": 0.25},
-    "camera": {"reduced": 0.5, "grain": 0.25, "sensor": 0.25},
+    "camera": {"defocused": 0.5, "reduced": 0.2, "grain": 0.15, "sensor": 0.15},
 }
 _SCENES, _SIDE = 14, 128
 _FACTORS = (1.6, 1.25)

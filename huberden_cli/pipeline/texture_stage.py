@@ -65,9 +65,6 @@ def add_texture(
     """Fill `out`. `first` is the first result, unrounded."""
     threads.begin_stage(_PILOT_PROGRESS)
     pilot = make_pilot(noisy, first, layout, channels, params.strength, threads)
-    # An offset changes no result, and keeps the solver's tails in empty areas from turning subnormal.
-    for channel in channels:
-        pilot[channel.index] -= channel.sigma
     threads.begin_stage(1)
     image = _Centred(**vars(replace(noisy, source=first)), centre=pilot)
     plain = Params(tol=params.tol, max_iter=params.max_iter)

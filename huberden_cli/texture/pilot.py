@@ -15,8 +15,8 @@ from huberden_cli.tiles.threads import TileThreads
 from huberden_cli.weights.plan import Channel
 
 TILE_SIZE, _HALO = 512, 24
-# Patches in a group, and pixels between groups.
-_GROUP, _STEP = 32, 7
+# Patches in a group, and pixels between groups. A lone channel can afford more of them.
+_GROUP, _STEP, _LONE_STEP = 32, 7, 5
 # The Gaussians, in pixels, that pool brightness and the first result's detail.
 _BRIGHTNESS_RHO, _EMPTY_RHO = 2.0, 4.0
 # Groups in emptier areas would count for too little to be worth their time.
@@ -42,7 +42,9 @@ def make_pilot(
         pilot[:, *tile.owned] = first[:, *tile.inner]
         rests = np.subtract(noisy, first, out=noisy)
         guides, searched = layout.guides(first), None
-        rows, columns = _corners(tile.rows), _corners(tile.columns)
+        rows, columns = (
+            _corners(span, _STEP if count > 1 else _LONE_STEP) for span in (tile.rows, tile.columns)
+        )
         for channel in channels:
             threads.check()
             settings, own = settings_for(channel.noise.correlated), first[channel.index]
@@ -83,7 +85,7 @@ def _busyness(smoothed: np.ndarray, spread: np.ndarray, work: Workspace) -> np.n
     return found / (1 + found)
 
 
-def _corners(span: Span) -> np.ndarray:
+def _corners(span: Span, step: int) -> np.ndarray:
     """Evenly spaced positions of the whole image, so that tiles agree, and the window's first and last."""
     last = span.last - span.first - SIZE
-    return np.unique(np.r_[0, -span.first % _STEP : last : _STEP, last])
+    return np.unique(np.r_[0, -span.first % step : last : step, last])

@@ -53,7 +53,6 @@ def restore_volume(
         {key: np.ones(shape, np.float32) for key in ("weight", "lambda_map") if keep_maps} for _ in images
     ]
     channels = [ChannelResult(name, sigma) for name, sigma in zip(names, noise.sigmas, strict=True)]
-    workers = TileThreads(threads or usable_cores())
     for n, channel in enumerate(channels):
         if not (channel.sigma and params.strength):
             continue
@@ -62,7 +61,7 @@ def restore_volume(
         centre = float(planes[len(planes) // 2].mean(dtype=float))
         profile = _profile(noise, n, centre) if params.learns_edges and noise.profiles else None
         u, edges, backend = _solve_channel(
-            planes, params, channel, profile, centre, max(spacing, _CLOSEST), workers
+            planes, params, channel, profile, centre, max(spacing, _CLOSEST), threads
         )
         for z, source in enumerate(sources):
             image = images[z] = images[z].astype(dtype or source.stored.dtype)
@@ -99,7 +98,7 @@ def _solve_channel(
     profile: NoiseProfile | None,
     centre: float,
     spacing: float,
-    workers: TileThreads,
+    threads: int | None,
 ) -> tuple[np.ndarray, np.ndarray, str]:
     """u in σ from `centre`, the edges, and the backend. The solve is recorded in `channel`.
 
@@ -120,7 +119,13 @@ def _solve_channel(
     edges, channel.edge_map = formula_edges(read, shape, params.rho, spacing), "formula"
     if profile:
         grey = colour_layout("independent", 1, False)
-        refine_edges(edges, read, LearnedWeights(grey, [profile], params.rho, backend), spacing, workers)
+        refine_edges(
+            edges,
+            read,
+            LearnedWeights(grey, [profile], params.rho, backend),
+            spacing,
+            TileThreads(threads or usable_cores()),
+        )
         channel.edge_map, channel.weights_file = "learned", fingerprint(WEIGHTS_FILE)
     penalty = make_penalty(params.regularizer, params.a, params.b, _THRESHOLD)
     assert isinstance(penalty, ConvexPenalty)

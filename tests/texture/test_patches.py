@@ -64,3 +64,11 @@ def test_a_weave_is_recovered_and_the_mean_kept(backend):
     )
     assert psnr(best, clean) > psnr(default, clean) + 2
     assert best.mean() == pytest.approx(noisy.mean(), abs=0.02)
+
+
+@pytest.mark.parametrize("side", [64, 560])
+def test_a_channel_with_no_detail_is_certified_at_once(side):
+    noisy = np.random.default_rng(2).normal(np.full((side, side, 3), 100.0), 3)
+    result = denoise(noisy.astype(np.float32), "best")
+    assert result.converged and result.gap <= 1e-3
+    assert all(channel.texture["iterations"] < 12 for channel in result.channels)
