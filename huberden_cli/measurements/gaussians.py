@@ -56,10 +56,8 @@ def fit_gaussians(planes: Sequence[Frame], spacing: float = 1.0) -> Gaussians:
         shifts, _, stretches = _fit(sample, depths, widths, shifts, True)
         widths = np.clip(widths * np.exp(stretches.clip(-0.4, 0.4)), _NARROWEST, _WIDEST)
     central = planes[len(planes) // 2]
-    ground, fits = (
-        1.4826 * np.nanmedian(np.abs(_corners(as_floats(central.pixels, central.visible)[..., 0]))),
-        [],
-    )
+    ground = 1.4826 * np.nanmedian(np.abs(_corners(as_floats(central.pixels, central.visible)[..., 0])))
+    fits = []
     for part in _parts(at):
         stamps, shifts = _stamps(planes, part, depths), np.zeros((len(part), 3))
         for _ in range(2):

@@ -78,7 +78,7 @@ def _noise_levels(noise: Noise, brightness: np.ndarray, work: Workspace) -> np.n
 
 
 def _busyness(smoothed: np.ndarray, spread: np.ndarray, work: Workspace) -> np.ndarray:
-    """0 in empty areas, where patches are too small to average coarse noise away, and else near 1."""
+    """0 in empty areas, where the first result is better than patches, and else near 1."""
     detail = smoothed - blur(smoothed, _BRIGHTNESS_RHO, np.empty_like(smoothed), work)
     found = np.square(np.clip(detail / spread, -100, 100, out=detail), out=detail)
     blur(found, _EMPTY_RHO, found, work)

@@ -119,13 +119,8 @@ def _solve_channel(
     edges, channel.edge_map = formula_edges(read, shape, params.rho, spacing), "formula"
     if profile:
         grey = colour_layout("independent", 1, False)
-        refine_edges(
-            edges,
-            read,
-            LearnedWeights(grey, [profile], params.rho, backend),
-            spacing,
-            TileThreads(threads or usable_cores()),
-        )
+        network = LearnedWeights(grey, [profile], params.rho, backend)
+        refine_edges(edges, read, network, spacing, TileThreads(threads or usable_cores()))
         channel.edge_map, channel.weights_file = "learned", fingerprint(WEIGHTS_FILE)
     penalty = make_penalty(params.regularizer, params.a, params.b, _THRESHOLD)
     assert isinstance(penalty, ConvexPenalty)

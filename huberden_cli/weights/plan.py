@@ -21,7 +21,7 @@ from huberden_cli.weights.network_inputs import MOST_COLOUR_CONDUCTANCE, MOST_CO
 _MAD_SAMPLES = 4_000_000
 # In grey levels: stands in for σ when a given λ must be applied to a picture with no noise.
 _LEAST_SIGMA = 0.3
-# A factor on the most conductance. On real camera noise, the training set's scores better with more.
+# A factor on the conductance for a camera's noise, whose blotches are wide. Fitted on the training data.
 _CAMERA_REACH = 1.3
 
 
