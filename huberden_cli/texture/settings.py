@@ -18,7 +18,7 @@ class TextureSettings:
 # A camera's noise takes a blend of the two, by how correlated it is. Patches are too small to average its
 # blotches away, so there they only refine the first result.
 WHITE = TextureSettings()
-CAMERA = TextureSettings(ridge=8.0, filtered=0.35, share=1.0, flat=0.05)
+CAMERA = TextureSettings(ridge=8.0, filtered=0.2, share=1.0)
 
 
 def settings_for(correlated: float) -> TextureSettings:
