@@ -61,9 +61,9 @@ class Smoothing:
         if self.observe or self.params.solver in PDE_SOLVERS or shape[0] * shape[1] <= LARGEST_WHOLE:
             return cut(shape, max(shape), 0)
         size = TILE_SIZES[self.image.backend]
-        if self.image.backend == "numba" and self.params.follows_noise and not self.params.learns_edges:
-            # Less is spent on halos. The network could not afford the memory.
-            size += size // 2
+        if self.params.follows_noise and (self.image.backend == "numpy" or not self.params.learns_edges):
+            # Less is spent on halos. The network could not afford the memory of larger tiles than numba's.
+            size += size // 4
         return cut_for_threads(shape, size, halo)
 
     def _halo(self) -> int:

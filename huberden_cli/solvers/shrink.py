@@ -46,3 +46,21 @@ class Shrink:
         share += self._above_k
         np.minimum(share, self._below_k, out=share)
         return share[:, None]
+
+
+class EvenShrink:
+    """`Shrink` where μ/W is one number, and so are its three factors. The weight is outside φ."""
+
+    def __init__(self, problem: Problem, mu_per_weight: float, work: Workspace) -> None:
+        penalty = problem.convex_penalty
+        self._below_k = penalty.a / (penalty.a + mu_per_weight)
+        self._above_k, self._pull = (x / (penalty.b + mu_per_weight) for x in (penalty.b, penalty.c / 2))
+        self._share = work.like("shrink.share", problem.f, 2)
+
+    def share(self, z: np.ndarray) -> np.ndarray:
+        share = lengths(z, self._share)
+        # A shorter pair would take the first branch anyway.
+        shortest = self._pull / (self._below_k - self._above_k) if self._pull else 1.0
+        np.divide(self._pull, share.clip(max(shortest, TINY_LENGTH), np.inf, out=share), out=share)
+        share += self._above_k
+        return share[:, None]

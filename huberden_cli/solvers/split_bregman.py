@@ -13,7 +13,7 @@ import numpy as np
 from huberden_cli.model.energy import Problem
 from huberden_cli.solvers.base import Solver, StepOptions
 from huberden_cli.solvers.red_black import RedBlack
-from huberden_cli.solvers.shrink import Shrink
+from huberden_cli.solvers.shrink import EvenShrink, Shrink
 
 # A problem is stiff when λh² is below this share of a, as it is under the default settings.
 _STIFF = 1.0
@@ -74,9 +74,17 @@ def choose_scheme(problem: Problem, options: StepOptions) -> Scheme:
     return Scheme(min(0.57 * balance, 8 * problem.fidelity), True, *_STIFF_SWEEPS)
 
 
+def is_even(problem: Problem, scheme: Scheme) -> bool:
+    """Whether the shrink step's factors may be taken as constants, which rounds differently."""
+    if not scheme.ends or problem.inside:
+        return False
+    return scheme.follows_weight or bool(problem.weight.min() == problem.weight.max() == 1)
+
+
 class SplitBregman(Solver):
     def start(self) -> None:
         problem, work = self.problem, self.work
+        self._first = problem
         self._scheme = scheme = choose_scheme(problem, self.options)
         self.u, self._mu, self._data, self._target, self._scratch = work.like("bregman.planes", problem.f, 5)
         self._carry, self._z = work.like("bregman.pairs", problem.f, 2, 2, 2)
@@ -90,7 +98,11 @@ class SplitBregman(Solver):
     def prepare(self) -> None:
         # A new `Shrink` takes over the memory of the last one's share.
         self._share = None if self._share is None else self._share.copy()
-        self._shrink = Shrink(self.problem, self._mu, self.work)
+        self._shrink: Shrink | EvenShrink
+        if self.problem is self._first and is_even(self.problem, self._scheme):
+            self._shrink = EvenShrink(self.problem, self._scheme.mu, self.work)
+        else:
+            self._shrink = Shrink(self.problem, self._mu, self.work)
 
     def step(self) -> None:
         """With e = share·z and d = z − e, z and the share are all that needs keeping."""

@@ -11,7 +11,7 @@ from huberden_cli.compiled import bregman_layout as layout
 from huberden_cli.compiled.loader import run
 from huberden_cli.model.energy import EVERYWHERE, Box, Measure, Problem
 from huberden_cli.solvers.base import Solver
-from huberden_cli.solvers.split_bregman import choose_scheme
+from huberden_cli.solvers.split_bregman import choose_scheme, is_even
 
 # Beyond one row for each stage: the row being set up, and the last stage's neighbours.
 _SPARE_SLOTS = 3
@@ -25,11 +25,8 @@ class CompiledSplitBregman(Solver):
         self._inputs = [np.ascontiguousarray(planes, f.dtype) for planes in inputs]
         self._scheme = choose_scheme(self.problem, self.options)
         self._shrink = layout.GENERAL
-        if self._scheme.ends and not self.problem.inside:
-            if self._scheme.follows_weight:
-                self._shrink = layout.FOLLOWING
-            elif self.problem.weight.min() == self.problem.weight.max() == 1:
-                self._shrink = layout.DIRECTED
+        if is_even(self.problem, self._scheme):
+            self._shrink = layout.FOLLOWING if self._scheme.follows_weight else layout.DIRECTED
         height, width = f.shape
         stride = 2 * (whole_vectors(-(-width // 2)) + LANES)
         self._size = (height, stride)

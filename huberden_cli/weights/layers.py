@@ -8,7 +8,7 @@ from huberden_cli.compiled import whole_vectors
 from huberden_cli.compiled.convolution_layout import COMPRESS, LINEAR, MOST_LOGIT, SPARE_ROWS
 
 # Rows worked on at once, few enough to stay in cache.
-_ROWS_AT_ONCE = 6
+_ROWS_AT_ONCE = 12
 
 
 class FeatureMaps:
