@@ -34,6 +34,11 @@ class ColourLayout:
         """Whether the channels are R, G and B, taken together."""
         return self.mean_guide or self.rotation is not None
 
+    @property
+    def pools_edges(self) -> bool:
+        """Whether bands that are not RGB have a say in each other's edges."""
+        return not self.is_colour and bool(self.edge_shares[0, 1:].any())
+
     def is_chroma(self, channel: int) -> bool:
         return self.rotation is not None and channel > 0
 

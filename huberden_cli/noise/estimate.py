@@ -7,6 +7,7 @@ import numpy as np
 
 from huberden_cli.arrays.samples import Scale
 from huberden_cli.noise.level import Noise
+from huberden_cli.noise.likeness import Likeness
 from huberden_cli.noise.profile import NoiseProfile
 
 # In steps of an integer type. Rounding alone leaves 0.29, which cannot be removed without rounding again.
@@ -26,6 +27,8 @@ class NoiseEstimate:
     scale: Scale | None = None
     # For each stored channel, smoothed values and their true ones, if a tone curve parts them.
     tones: Sequence[tuple[np.ndarray, np.ndarray]] = ()
+    # Of bands that are not RGB, and may share their edges.
+    likeness: Likeness | None = None
 
     @property
     def sigmas(self) -> list[float]:

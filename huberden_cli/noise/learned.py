@@ -13,6 +13,7 @@ from huberden_cli.noise.bias import is_clipped, true_tones
 from huberden_cli.noise.estimate import ROUNDING_NOISE, NoiseEstimate
 from huberden_cli.noise.features import photographic
 from huberden_cli.noise.level import Noise
+from huberden_cli.noise.likeness import find_likeness
 from huberden_cli.noise.profile import NoiseProfile, find_profile
 from huberden_cli.noise.survey import PATCH
 
@@ -57,7 +58,10 @@ def estimate(
                 row[:] = [level / scale.gain * is_clipped(samples, limit, level) for limit in limits]
     ranges = np.array([source.ranges for source in sources], float)
     tones = true_tones(profiles[0], scale, ranges.max()) if layout.is_colour and ranges.min() >= 0 else []
-    return NoiseEstimate(*_of_planes(profiles, layout), clipped, has_graphics, profiles, tones=tones)
+    found = NoiseEstimate(*_of_planes(profiles, layout), clipped, has_graphics, profiles, tones=tones)
+    if layout.pools_edges and (everywhere := is_whole.all(axis=0)).any():
+        return replace(found, likeness=find_likeness(patches[:, everywhere], profiles))
+    return found
 
 
 def _sample(sources: Sequence[SourceImage]) -> tuple[np.ndarray, np.ndarray]:

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+# In σ: far beyond any real contrast, and far short of overflowing float32.
+FARTHEST = 1e12
+
 
 @dataclass(frozen=True)
 class NoiseCurve:

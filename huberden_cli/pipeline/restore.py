@@ -69,7 +69,7 @@ def restore(
     if not channels:
         return Result(image.astype(dtype), results, backend, maps)
     weights = (
-        LearnedWeights(layout, noise.profiles, params.rho, backend)
+        LearnedWeights(layout, noise.profiles, params.rho, backend, noise.likeness)
         if is_learned
         else FormulaWeights(layout, noise, params.rho, backend)
     )

@@ -7,6 +7,8 @@ import numpy as np
 from huberden_cli.arrays.blur import blur
 from huberden_cli.arrays.colour import OPPONENT, ColourLayout
 from huberden_cli.arrays.workspace import Workspace
+from huberden_cli.noise.level import FARTHEST
+from huberden_cli.noise.likeness import Likeness
 from huberden_cli.noise.profile import NoiseProfile
 from huberden_cli.weights.network import CELL, EdgeNetwork
 from huberden_cli.weights.network_inputs import halved, level_maps, spectrum_code
@@ -14,62 +16,88 @@ from huberden_cli.weights.plan import Channel, Weights
 
 # The map is taken to be as soft as the formula is at this ρ, which is the default.
 _OWN_RHO = 0.8
-# In σ: far beyond any real contrast, and far short of overflowing float32.
-_FARTHEST = 1e12
+# The say that like bands have in the picture that the network is shown of a band, and then in its map.
+_IN_PICTURE, _IN_MAP = 0.2, 0.5
+# A map that many bands agree on is surer, and may conduct this much more.
+_TRUST = 0.08
 
 
 class LearnedWeights:
-    """RGB is shown to the network at once. Any other channel is shown alone, as grey.
-
-    Bands that share their edges take the geometric mean of their own map and of all the bands' maps.
-    """
+    """RGB is shown to the network at once. Any other channel is shown as grey, helped by its like."""
 
     def __init__(
-        self, layout: ColourLayout, profiles: Sequence[NoiseProfile], rho: float, backend: str
+        self,
+        layout: ColourLayout,
+        profiles: Sequence[NoiseProfile],
+        rho: float,
+        backend: str,
+        likeness: Likeness | None = None,
     ) -> None:
-        self._profiles, self._rho, self._is_rgb = profiles, rho, layout.is_colour
-        self._is_pooled = not layout.is_colour and np.count_nonzero(layout.edge_shares[0]) > 1
-        self._mixture = (
-            np.eye(1)
-            if not self._is_rgb
-            else OPPONENT
-            if layout.rotation is None
-            else OPPONENT @ layout.rotation.T
-        )
-        self._networks = [EdgeNetwork(spectrum_code(p.bands), len(self._mixture), backend) for p in profiles]
+        self._profiles, self._rho, self._likeness = profiles, rho, likeness
+        self._opponent = None
+        if layout.is_colour:
+            self._opponent = OPPONENT if layout.rotation is None else OPPONENT @ layout.rotation.T
+        colours = 3 if layout.is_colour else 1
+        self._networks = [EdgeNetwork(spectrum_code(p.bands), colours, backend) for p in profiles]
 
     def of(self, channels: list[Channel], planes: np.ndarray, work: Workspace) -> Iterator[Weights]:
         """For each channel in turn. The map is made from `planes` as they are at the first."""
         ones = work.like("weights.ones", planes[0])
         ones[:] = 1
-        if self._is_rgb:
-            shares = self._shares(0, planes, work)
+        bands = [channel.index for channel in channels]
+        if self._opponent is not None:
+            shares = self._shares(0, self._opponent / self._profiles[0].sigma, planes, work)
             yield from (Weights(ones, shares[2:] if one.is_colour_step else shares[:2]) for one in channels)
-            return
-        maps = (self._shares(one.index, planes[one.index : one.index + 1], work)[:2] for one in channels)
-        if self._is_pooled:
-            # Half precision, because there may be hundreds of bands.
-            roots = [np.sqrt(share).astype(np.float16) for share in maps]
-            common = np.exp(sum(np.log(root + planes.dtype.type(1e-3)) for root in roots) / len(roots))
-            maps = (np.minimum(root * common, 1) for root in roots)
-        yield from (Weights(ones, share) for share in maps)
+        elif self._likeness is None:
+            yield from (Weights(ones, self.of_grey(planes[band], work, band)) for band in bands)
+        else:
+            yield from (Weights(ones, share) for share in self._pooled(self._likeness, bands, planes, work))
 
-    def of_grey(self, plane: np.ndarray, work: Workspace) -> np.ndarray:
-        """S across and down, for a picture of the first channel."""
-        return self._shares(0, plane[None], work)[:2]
+    def of_grey(self, plane: np.ndarray, work: Workspace, band: int = 0) -> np.ndarray:
+        """S across and down, for a picture of one channel."""
+        return self._shares(band, np.eye(1) / self._profiles[band].sigma, plane[None], work)[:2]
 
-    def _shares(self, number: int, planes: np.ndarray, work: Workspace) -> np.ndarray:
+    def _pooled(
+        self, likeness: Likeness, bands: list[int], planes: np.ndarray, work: Workspace
+    ) -> Iterator[np.ndarray]:
+        """Each band's S, as a geometric mean of the maps of the bands that are like it."""
+        peers = np.abs(likeness.structure).sum(axis=1)
+        votes, own = likeness.structure / peers[:, None], np.eye(len(peers))
+        gains = np.array([profile.sigma and 1 / profile.sigma for profile in self._profiles])
+        # Half precision, because there may be hundreds of bands.
+        logarithms = np.zeros((len(planes), 2, *planes.shape[1:]), np.float16)
+        for band in bands:
+            blend = own[band] + _IN_PICTURE * (votes[band] - own[band])
+            mixture = blend * gains / np.sqrt(blend @ likeness.noise @ blend)
+            shares = self._shares(band, mixture[None], planes, work, lit=planes[band])
+            logarithms[band] = np.log(shares[:2] + 1e-6)
+        pooling = (own + _IN_MAP * (np.abs(votes) - own)).astype(np.float32)
+        for row in np.moveaxis(logarithms, 2, 0):
+            row[:] = np.tensordot(pooling, row, 1)
+        for band in bands:
+            trust = 1 + _TRUST * (1 - 1 / float(peers[band]))
+            yield np.minimum(trust * np.exp(logarithms[band], dtype=planes.dtype), 1)
+
+    def _shares(
+        self,
+        number: int,
+        mixture: np.ndarray,
+        planes: np.ndarray,
+        work: Workspace,
+        lit: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """`mixture` makes the network's planes, in σ. The noise follows `lit`, or else their first."""
         profile, (count, height, width) = self._profiles[number], planes.shape
-        mixed = work.like("weights.mixed", planes)
+        mixed = work.like("weights.mixed", planes[: len(mixture)])
         np.matmul(
-            (self._mixture / profile.sigma).astype(planes.dtype),
-            planes.reshape(count, -1),
-            out=mixed.reshape(count, -1),
+            mixture.astype(planes.dtype), planes.reshape(count, -1), out=mixed.reshape(len(mixture), -1)
         )
-        mixed = np.clip(mixed, -_FARTHEST, _FARTHEST, out=mixed).astype(np.float32, copy=False)
-        if height % CELL or width % CELL:
-            mixed = np.pad(mixed, ((0, 0), (0, -height % CELL), (0, -width % CELL)), mode="symmetric")
-        cells = halved(halved(mixed[0])).astype(planes.dtype) * profile.sigma
+        mixed = np.clip(mixed, -FARTHEST, FARTHEST, out=mixed).astype(np.float32, copy=False)
+        mixed = _in_whole_cells(mixed)
+        if lit is None:
+            cells = halved(halved(mixed[0])).astype(planes.dtype) * profile.sigma
+        else:
+            cells = halved(halved(_in_whole_cells(lit[None])[0]))
         levels = level_maps(cells, profile.sigma, profile.curve)
         shares = self._networks[number].shares(mixed, levels, work)
         shares = np.ascontiguousarray(shares[:, :height, :width], planes.dtype)
@@ -78,3 +106,8 @@ class LearnedWeights:
                 softer, own = (blur(share, rho, np.empty_like(share), work) for rho in (self._rho, _OWN_RHO))
                 np.clip(share + softer - own, 0, 1, out=share)
         return shares
+
+
+def _in_whole_cells(planes: np.ndarray) -> np.ndarray:
+    below, right = (-side % CELL for side in planes.shape[1:])
+    return np.pad(planes, ((0, 0), (0, below), (0, right)), mode="symmetric") if below or right else planes

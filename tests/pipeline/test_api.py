@@ -127,6 +127,13 @@ def test_many_bands_gain_from_a_shared_edge_map():
     assert shared > alone + 0.1
 
 
+def test_unrelated_bands_do_not_spoil_each_others_edge_maps():
+    clean = np.dstack([CLEAN, CLEAN[::-1], COLOUR_CLEAN[..., 1], COLOUR_CLEAN[..., 1].T]) * 0.7 + 40
+    noisy = add_noise(clean, 20, 0)
+    shared, alone = (psnr(denoise(noisy, color=color).image, clean) for color in ("rgb", "independent"))
+    assert shared > alone - 0.02
+
+
 def test_a_signal():
     clean = np.repeat([0.0, 8, 3, -5], 100)
     result = denoise(add_noise(clean, 1, 0))
