@@ -51,16 +51,16 @@ def main() -> None:
     if arguments.only != "edge_map":
         torch.manual_seed(arguments.seed)
         estimator = noise_level.NoiseLevel()
-        data = noise_level.records(examples, scaled(noise_level.EXAMPLES), arguments.work)
-        loss = partial(noise_level.loss, estimator, data, arguments.seed)
-        train(
-            estimator,
-            estimator.hidden(),
-            loss,
-            scaled(noise_level.STEPS),
-            noise_level.RATE,
-            arguments.work / "noise_level.pt",
-        )
+        for number, (count, steps, rate) in enumerate(noise_level.ROUNDS, 1):
+            data = noise_level.records(examples, scaled(count), arguments.work)
+            train(
+                estimator,
+                estimator.hidden(),
+                partial(noise_level.loss, estimator, data, arguments.seed + number - 1),
+                scaled(steps),
+                rate,
+                arguments.work / f"noise_level-{number}.pt",
+            )
         export.noise_level(estimator, arguments.into)
     if arguments.only != "noise_level":
         torch.manual_seed(arguments.seed)

@@ -67,6 +67,44 @@ def lettering(rng: Generator, size: int) -> np.ndarray:
     return np.asarray(page, np.float32) / 255
 
 
+def chart(rng: Generator, size: int) -> np.ndarray:
+    """Bars, chequers, rings or a mosaic of flat cells, as in test charts, bar codes and pixel art."""
+    zoom, pitch = int(rng.choice([1, 1, 2])), log_uniform(rng, 2, 32)
+    rows, columns = np.indices((size * zoom,) * 2, np.float32) / zoom
+    if rng.random() < 0.6:
+        # A computer draws on whole pixels, and often on JPEG's grid.
+        pitch = round(pitch) if rng.random() < 0.6 else int(rng.choice([4, 8, 8, 16]))
+        rows, columns = (axis + rng.choice([0, rng.integers(32)]) for axis in (rows, columns))
+    else:
+        angle = rng.choice([np.pi / 4, rng.normal(0, 0.05), rng.uniform(0, np.pi)])
+        rows, columns = (rows * np.cos(turn) + columns * np.sin(turn) for turn in (angle, angle + np.pi / 2))
+    down, across = ((axis // pitch).astype(int) for axis in (rows, columns)[:: rng.choice([1, -1])])
+    colours = int(rng.choice([2, 2, 2, 4, 12]))
+    code = rng.integers(colours, size=(256, 256))
+    ring = np.hypot(rows - rng.uniform(0, size), columns - rng.uniform(0, size)) // pitch
+    patterns = (across, across + down, code[0, across % 256], code[down % 256, across % 256], ring)
+    chosen = patterns[rng.choice(len(patterns), p=[0.25, 0.25, 0.15, 0.3, 0.05])].astype(int) % colours
+    palette = rng.uniform(0, 1, (colours, rng.choice([1, 3]))) * np.ones(3)
+    if rng.random() < 0.7:
+        palette[:2] = np.array([[0], [1]]) if rng.random() < 0.3 else rng.uniform([[0], [0.6]], [[0.35], [1]])
+    image = palette[chosen].reshape(size, zoom, size, zoom, 3).mean(axis=(1, 3))
+    return ndimage.gaussian_filter(image, rng.choice([0, 0, rng.uniform(0.3, 1.2)]), axes=(0, 1))
+
+
+def silhouette(rng: Generator, size: int) -> np.ndarray:
+    """Dark poles, wires and branches before a coloured sky. The darkest are below 0, to be crushed."""
+    page = Image.new("L", (2 * size,) * 2, 255)
+    for _ in range(rng.integers(2, 30)):
+        ends, shade = rng.uniform(-size, 3 * size, 4).tolist(), int(rng.choice([0, 0, rng.integers(80)]))
+        ImageDraw.Draw(page).line(ends, shade, round(log_uniform(rng, 2, size / 2)))
+    clear = ndimage.gaussian_filter(np.asarray(page.reduce(2), np.float32) / 255, rng.uniform(0.3, 1.5))
+    stars = ndimage.gaussian_filter(
+        (rng.random((size, size)) < rng.choice([0, 1e-3])) * 5.0, rng.uniform(0.7, 2)
+    )
+    sky = rng.uniform(0.08, 0.75, 3) * np.exp(0.1 * clouds(rng, size, size / 3))[..., None] + stars[..., None]
+    return np.minimum(sky * clear[..., None] - rng.uniform(0, 0.15) * (1 - clear[..., None]), 1)
+
+
 def specimen(rng: Generator, size: int) -> np.ndarray:
     """Stars, beads, filaments and cells on a dim background, as a telescope or a microscope shows them."""
     image = np.zeros((size, size, 3), np.float32)

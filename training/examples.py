@@ -71,6 +71,20 @@ class Examples:
         elif kind == "page":
             clean = drawings.lettering(rng, size)[..., : rng.choice([1, 3])]
             kind, noisy = ("none", clean) if rng.random() < 0.75 else ("white", noises.white(rng, clean))
+        elif kind == "chart":
+            clean = drawings.chart(rng, size)[..., : rng.choice([1, 3])]
+            kind = str(rng.choice(["none", "white", "shot", "grain"], p=[0.3, 0.56, 0.08, 0.06]))
+            noisy = clean if kind == "none" else getattr(noises, kind)(rng, clean)
+        elif kind == "intensified":
+            scene = drawings.specimen(rng, size) if rng.random() < 0.4 else self._scene(rng, size, "shot")
+            noisy, clean = noises.intensified(rng, scene[..., : rng.choice([1, 1, 3])])
+        elif kind == "silhouette":
+            scene = drawings.silhouette(rng, size)
+            clean = np.maximum(scene, 0)
+            lifted = (noises.converted, noises.converted, noises.grain, noises.sensor)[rng.integers(4)](
+                rng, clean
+            )
+            noisy = noises.as_bytes(lifted + scene - clean)
         elif kind == "counted":
             clean = drawings.specimen(rng, size)[..., :1]
             clean = np.maximum(clean - rng.uniform(0.9, 1) * np.quantile(clean, 0.2), 0)

@@ -24,12 +24,15 @@ _MIXTURES = {
     48_000: {"converted": 0.5, "none": 0.5},
     54_000: {"developed": 0.4, "counted": 0.4, "shot": 0.2},
     58_000: {"page": 0.5, "crowded": 0.5},
+    60_000: {"chart": 1},
+    66_000: {"intensified": 0.4, "silhouette": 0.35, "none": 0.25},
 }
 # Noise that was there before the tone curve was applied.
 _DEVELOPED = ("sensor", "real", "developed")
 # Many of these examples went through a tone curve and then an edit, so they say nothing either way.
 _EDITED = range(36_000, 54_000)
-EXAMPLES, STEPS, RATE = 60_000, 14_000, 0.008
+# Each round of training: how many of the examples it draws on, its steps, and its rate.
+ROUNDS = ((60_000, 14_000, 0.008), (70_000, 10_000, 0.003))
 _PATCHES, _BATCH, _CHUNK = 64, 48, 2000
 _WIDTH, _HEADS = 64, 4
 _GREY_LEVEL = 1 / 255
@@ -122,9 +125,10 @@ def records(examples: Examples, count: int, folder: Path) -> dict[str, Tensor]:
     """The features and the truth of `count` examples. They are kept in `folder`, so that a run can resume."""
     chunks = []
     for start in range(0, count, _CHUNK):
-        path = folder / f"noise-examples-{start}.pt"
+        end = min(start + _CHUNK, count)
+        path = folder / f"noise-examples-{start}-{end}.pt"
         if not path.exists():
-            rows = [_record(examples, number) for number in range(start, min(start + _CHUNK, count))]
+            rows = [_record(examples, number) for number in range(start, end)]
             chunk = {name: torch.from_numpy(np.stack([row[name] for row in rows])) for name in rows[0]}
             torch.save(chunk, path.with_suffix(".part"))
             path.with_suffix(".part").replace(path)

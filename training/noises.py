@@ -190,6 +190,14 @@ def blurred_white(rng: Generator, clean: np.ndarray) -> np.ndarray:
     return as_bytes(clean + noise * (log_uniform(rng, 3, 22) / 255 / noise.std()))
 
 
+def intensified(rng: Generator, clean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Strong noise that a detector or resampling spread, in a frame that was stretched to fill the range."""
+    dim = rng.uniform(0.1, 0.4) + rng.uniform(0.25, 0.7) * clean
+    noise = ndimage.gaussian_filter(_normal(rng, clean.shape), rng.uniform(0.4, 1.1, 2), axes=(0, 1))
+    noise *= dim ** rng.uniform(0, 0.5)
+    return as_bytes(dim + noise * (log_uniform(rng, 10, 45) / 255 / noise.std())), dim
+
+
 def compressed_white(rng: Generator, clean: np.ndarray) -> np.ndarray:
     return as_jpeg(rng, white(rng, clean), 60, 97)
 

@@ -42,6 +42,24 @@ def test_white_noise_is_measured_even_when_much_of_it_is_clipped(sigma):
     assert channel.noise["correlated"] < 0.05 and not channel.noise["by_brightness"]
 
 
+_ROWS, _COLUMNS = np.indices((128, 128))
+CHARTS = {
+    "bars": lambda pitch: _COLUMNS // pitch % 2,
+    "chequers": lambda pitch: (_COLUMNS // pitch + _ROWS // pitch) % 2,
+    "code": lambda pitch: np.random.default_rng(0).integers(2, size=(64, 64))[
+        _ROWS // pitch, _COLUMNS // pitch
+    ],
+}
+
+
+@pytest.mark.parametrize("pitch", [5, 8, 12])
+@pytest.mark.parametrize("chart", CHARTS)
+def test_a_test_chart_is_not_taken_for_noise(chart, pitch):
+    clean = to_bytes(60 + 120 * CHARTS[chart](pitch))
+    assert psnr(denoise(clean).image, clean) > 45
+    assert denoise(add_noise(clean, 15, 0)).channels[0].sigma == pytest.approx(15, rel=0.2)
+
+
 def test_shot_noise_is_followed_and_keeps_intensity():
     clean = np.tile(np.linspace(4, 400, 256), (256, 1))
     noisy = np.random.default_rng(0).poisson(clean).astype(np.uint16)
