@@ -60,6 +60,10 @@ class Examples:
             clean = self._scene(rng, size, "shot")
             clean = np.maximum(clean - np.quantile(clean, rng.uniform(0, 0.7)), 0)
             kind, noisy = "white", noises.white(rng, clean)
+        elif kind == "white_on_empty":
+            clean = drawings.specimen(rng, size)[..., : rng.choice([1, 1, 3])]
+            clean = np.maximum(clean - np.quantile(clean, rng.uniform(0.3, 0.95)), 0)
+            kind, noisy = "white", noises.as_bytes(rng.normal(clean, log_uniform(rng, 2, 20) / 255))
         elif kind == "pushed":
             scene = self._scene(rng, size, kind)
             noisy, clean = noises.pushed(rng, _through_a_lens(rng, scene) if rng.random() < 0.5 else scene)

@@ -26,13 +26,14 @@ _MIXTURES = {
     58_000: {"page": 0.5, "crowded": 0.5},
     60_000: {"chart": 1},
     66_000: {"intensified": 0.4, "silhouette": 0.35, "none": 0.25},
+    70_000: {"on_black": 0.5, "white_on_empty": 0.5},
 }
 # Noise that was there before the tone curve was applied.
 _DEVELOPED = ("sensor", "real", "developed")
 # Many of these examples went through a tone curve and then an edit, so they say nothing either way.
 _EDITED = range(36_000, 54_000)
 # Each round of training: how many of the examples it draws on, its steps, and its rate.
-ROUNDS = ((60_000, 14_000, 0.008), (70_000, 10_000, 0.003))
+ROUNDS = ((60_000, 14_000, 0.008), (72_000, 10_000, 0.003))
 _PATCHES, _BATCH, _CHUNK = 64, 48, 2000
 _WIDTH, _HEADS = 64, 4
 _GREY_LEVEL = 1 / 255

@@ -191,9 +191,19 @@ def blurred_white(rng: Generator, clean: np.ndarray) -> np.ndarray:
 
 
 def intensified(rng: Generator, clean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Strong noise that a detector or resampling spread, in a frame that was stretched to fill the range."""
+    """Strong noise that a detector or a demosaicer spread, in a frame stretched to fill the range."""
     dim = rng.uniform(0.1, 0.4) + rng.uniform(0.25, 0.7) * clean
-    noise = ndimage.gaussian_filter(_normal(rng, clean.shape), rng.uniform(0.4, 1.1, 2), axes=(0, 1))
+    noise = _normal(rng, clean.shape)
+    if rng.random() < 0.5:
+        noise = ndimage.gaussian_filter(noise, rng.uniform(0.4, 1.1, 2), axes=(0, 1))
+    else:
+        # A colour camera on a microscope: one dye lights the four kinds of site unequally.
+        sites = np.tile(
+            rng.dirichlet(np.ones(4) * rng.choice([0.2, 1])).reshape(2, 2), np.array(clean.shape[:2]) // 2
+        )
+        tent = np.outer([1, 2, 1], [1, 2, 1])[..., None]
+        noise = ndimage.convolve(noise * np.sqrt(sites)[..., None], tent, mode="mirror")
+        noise = noise - rng.uniform(0, 0.5) * ndimage.gaussian_filter(noise, 1.5, axes=(0, 1))
     noise *= dim ** rng.uniform(0, 0.5)
     return as_bytes(dim + noise * (log_uniform(rng, 10, 45) / 255 / noise.std())), dim
 
