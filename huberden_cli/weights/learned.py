@@ -7,6 +7,7 @@ import numpy as np
 from huberden_cli.arrays.blur import blur
 from huberden_cli.arrays.colour import OPPONENT, ColourLayout
 from huberden_cli.arrays.workspace import Workspace
+from huberden_cli.model.differences import forward_differences
 from huberden_cli.noise.level import FARTHEST
 from huberden_cli.noise.likeness import Likeness
 from huberden_cli.noise.profile import NoiseProfile
@@ -20,6 +21,8 @@ _OWN_RHO = 0.8
 _IN_PICTURE, _IN_MAP = 0.2, 0.5
 # A map that many bands agree on is surer, and may conduct this much more.
 _TRUST = 0.08
+# In σ: between these steps S is brought down to 0. The network has seen few that high, and may join them.
+_SURE_STEPS = (8.0, 14.0)
 
 
 class LearnedWeights:
@@ -93,7 +96,7 @@ class LearnedWeights:
             mixture.astype(planes.dtype), planes.reshape(count, -1), out=mixed.reshape(len(mixture), -1)
         )
         mixed = np.clip(mixed, -FARTHEST, FARTHEST, out=mixed).astype(np.float32, copy=False)
-        mixed = _in_whole_cells(mixed)
+        shown, mixed = mixed, _in_whole_cells(mixed)
         if lit is None:
             cells = halved(halved(mixed[0])).astype(planes.dtype) * profile.sigma
         else:
@@ -105,7 +108,22 @@ class LearnedWeights:
             for share in shares:
                 softer, own = (blur(share, rho, np.empty_like(share), work) for rho in (self._rho, _OWN_RHO))
                 np.clip(share + softer - own, 0, 1, out=share)
+        _part_at_sure_steps(shares, shown, max(profile.curve.level.max(), 1) if profile.curve else 1, work)
         return shares
+
+
+def _part_at_sure_steps(shares: np.ndarray, planes: np.ndarray, loudest: float, work: Workspace) -> None:
+    """No noise makes so high a step. `planes` are in σ, and `loudest` is the highest local noise level."""
+    first, last = (float(step * loudest) ** 2 for step in _SURE_STEPS)
+    if np.sum(np.ptp(planes, axis=(1, 2)) ** 2) <= first:
+        return
+    steps = work.like("weights.steps", planes[0], len(planes), 2)
+    for plane, out in zip(planes, steps, strict=True):
+        forward_differences(plane, out)
+    kept = np.einsum("cahw,cahw->ahw", steps, steps, out=work.like("weights.kept", steps[0]))
+    kept -= last
+    kept *= 1 / (first - last)
+    shares.reshape(2, *kept.shape)[:] *= kept.clip(0, 1, out=kept)
 
 
 def _in_whole_cells(planes: np.ndarray) -> np.ndarray:

@@ -50,6 +50,19 @@ def test_each_setting_acts_on_the_learned_map(setting):
     assert levels_apart(result.image, denoise(image).image) > 0.01
 
 
+@pytest.mark.parametrize("sigma", [0.01, 0.3, 3])
+@pytest.mark.parametrize("scene", ["photo", "code", "chequers"])
+def test_steps_far_above_the_noise_are_never_smoothed(scene, sigma):
+    generator, (rows, columns) = np.random.default_rng(0), np.indices((96, 96))
+    clean = {
+        "photo": sample("camera_clean")[40:136, 70:166],
+        "code": 120 * generator.integers(2, size=(48, 48))[rows // 2, columns // 2],
+        "chequers": 120 * ((rows // 8 + columns // 8) % 2),
+    }[scene]
+    result = denoise(generator.normal(clean, sigma), sigma=sigma).image
+    assert np.abs(result - clean).max() < 8 * sigma
+
+
 def test_maps_show_both_directions():
     stripes = add_noise(np.tile(np.arange(64) // 8 % 2 * 120 + 60, (64, 1)).astype(np.uint8), 15, 0)
     maps = restore(stripes, Params(), keep_maps=True).maps
