@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from huberden_cli.arrays.colour import YCC, colour_layout
+from huberden_cli.arrays.colour import colour_layout
 from huberden_cli.arrays.source import SourceImage
 from huberden_cli.errors import ImageError
 from huberden_cli.measurements.flux import Means, compare_means, pooled, return_drift, unexplained_moves
@@ -57,12 +57,13 @@ def restore_series(
             [series.frames[index] for index in members], params, series.is_mosaic, series.spacing
         )
         stored = series.frames[0].pixels.dtype
+        layout = colour_layout(params.color, series.frames[0].pixels.shape[2], series.photo_colors)
         is_unrounded = scene.needs_floats or params.dtype not in ("same", stored.name)
         dtype = np.result_type(stored, np.float32) if is_unrounded else None
         part = part_of(progress, members.start / count, len(members) / count)
         for index, solved in enumerate(_solve(series, scene, params, dtype, threads, part, keep_maps)):
             result = scene.put_back(index, solved)
-            planes += _round_and_account(scene, index, result, output)
+            planes += _round_and_account(scene, index, result, output, layout.rotation)
             # Flux passes between a volume's planes, so only their total is judged.
             if planes and (not params.volume or index == count - 1):
                 frame, (means, intended) = scene.originals[index], pooled(planes)
@@ -162,17 +163,15 @@ def _solve(
 
 
 def _round_and_account(
-    scene: Scene, index: int, result: Result, output: OutputType
+    scene: Scene, index: int, result: Result, output: OutputType, rotation: np.ndarray | None
 ) -> list[tuple[Means, np.ndarray]]:
     """Round `result` once, and log how each mean has moved. Returns the means, and the intended move."""
     frame = scene.originals[index]
     result.image, is_cut = output.convert(result.image, frame.visible)
     means = compare_means(frame, result.image, output.gain, output.offset)
     counts, intended = scene.removed_outliers(index)
-    is_rotated = result.channels[0].name == "Y"
-    for channel, change, count in zip(
-        result.channels, YCC @ means.change if is_rotated else means.change, counts, strict=True
-    ):
+    changes = means.change if rotation is None else rotation @ means.change
+    for channel, change, count in zip(result.channels, changes, counts, strict=True):
         channel.mean_change, channel.hot_pixels = float(change), int(count)
     if is_cut and output.dtype != frame.pixels.dtype:
         result.warnings.append(f"values that {output.dtype} cannot hold were clipped, and any NaN became 0")
