@@ -61,7 +61,7 @@ def advance(
                 if step == 0:
                     split_row(ring, slot + at.TARGET * stride, ring, slot + at.SPLIT_TARGET * stride, stride)
                 if step < 2 * sweeps:
-                    _sweep(ring, slots, (row + step) & 1, stride, omega, shares[step])
+                    _sweep(ring, slots, (row + step) & 1, stride, omega, shares[stage - stage // stages])
                 else:
                     # Nothing can go on from a run that kept only the rows in flight.
                     is_last = stage == stages * iterations - 1

@@ -1,4 +1,4 @@
-"""The work around the solver: the twins of `weights.find_edges` and `clipping.finish`.
+"""The work around the solver: the twins of `weights.find_edges`, `clipping.finish` and two copies.
 
 Arrays are unpadded, and a row is at least LANES + 2 long, so its last vector overlaps the one before.
 """
@@ -84,3 +84,23 @@ def finish(values: Pointer, size: int, low: float, high: float, low_sigma: float
 @inlined
 def _finished(value: Vector, low: float, high: float, low_sigma: float, high_sigma: float) -> Vector:
     return minimum(maximum(_unbiased(_unbiased(value, low, low_sigma), high, -high_sigma), low), high)
+
+
+def unpack(pixels: Pointer, planes: Pointer, height: int, width: int, row_step: int) -> None:
+    """(h, w, 3) samples to (3, h, w) planes."""
+    size = height * width
+    for row in range(height):
+        for x in range(width):
+            pixel, at = row * row_step + 3 * x, row * width + x
+            red, green, blue = pixels[pixel], pixels[pixel + 1], pixels[pixel + 2]
+            planes[at], planes[size + at], planes[2 * size + at] = red, green, blue
+
+
+def pack(pixels: Pointer, planes: Pointer, height: int, width: int, row_step: int) -> None:
+    """The reverse of `unpack`, for whole numbers that fit."""
+    size = height * width
+    for row in range(height):
+        for x in range(width):
+            pixel, at = row * row_step + 3 * x, row * width + x
+            red, green, blue = planes[at], planes[size + at], planes[2 * size + at]
+            pixels[pixel], pixels[pixel + 1], pixels[pixel + 2] = red, green, blue

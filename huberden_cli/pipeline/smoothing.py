@@ -31,6 +31,8 @@ Observer = Callable[[int, int, np.ndarray, Measure], None]
 # Images up to this size are solved whole, and their gap is logged at every iteration.
 LARGEST_WHOLE = 512 * 512
 TILE_SIZES = {"numpy": 320, "numba": 512}
+# The opening of a learned map's solve is fitted to reach this gap one iteration early.
+_OPENING_TOL = 1e-3
 # Tiles aim this far below tol, which leaves room for the seams.
 _TILE_SHARE = 0.9
 # A tile with almost no energy of its own may leave tol times this share of a noisy tile's.
@@ -143,15 +145,22 @@ class Smoothing:
         before, channel = self.channels[number - 1 : number + 1]
         return (before.leader, before.is_colour_step) == (channel.leader, channel.is_colour_step)
 
+    def usual_iterations(self, channel: Channel, is_learned: bool) -> int:
+        # Iterations for each factor of e in tol, as measured. More conductance and coarser noise take more.
+        pace, saved = 0.7, False
+        if self.params.follows_noise:
+            stiffness, is_coarse = (
+                min(2 * channel.penalty.a / channel.fidelity, 1e3),
+                channel.noise.correlated > 0,
+            )
+            pace = (0.3 if is_learned else 0.355) * stiffness**0.15 + 0.14 * is_coarse
+            saved = is_learned and not is_coarse and self.params.tol >= _OPENING_TOL
+        return max(math.ceil(pace * math.log(1 / self.params.tol)) - saved, 1) + self.extra_iterations
+
     def _stop(self, channel: Channel, is_learned: bool, tile: Tile | None, share: float) -> Stop:
         """`tile` is None for an image that is solved whole."""
         tol, max_iter = self.params.tol, self.params.max_iter
-        # Iterations for each factor of e in tol, as measured. More conductance and coarser noise take more.
-        pace = 0.7
-        if self.params.follows_noise:
-            stiffness = min(2 * channel.penalty.a / channel.fidelity, 1e3)
-            pace = (0.3 if is_learned else 0.355) * stiffness**0.15 + 0.14 * (channel.noise.correlated > 0)
-        usual = (math.ceil(pace * math.log(1 / tol)) or 1) + self.extra_iterations
+        usual = self.usual_iterations(channel, is_learned)
         if tile is None:
             # So few iterations suffice that one fewer than a tile's would show in the picture.
             return Stop(tol, max_iter, min_iter=usual if is_learned else 1)

@@ -5,7 +5,11 @@
 3. e = z − d
 """
 
+import json
 import math
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +19,7 @@ from huberden_cli.solvers.base import Solver, StepOptions
 from huberden_cli.solvers.red_black import RedBlack
 from huberden_cli.solvers.shrink import EvenShrink, Shrink
 
+OPENINGS_FILE = Path(__file__).with_name("openings.json")
 # A problem is stiff when λh² is below this share of a, as it is under the default settings.
 _STIFF = 1.0
 _STIFF_SWEEPS = (3, 1.18)
@@ -42,11 +47,26 @@ class Scheme(NamedTuple):
     sweeps: int
     omega: float
     ends: tuple[float, ...] = ()
+    opening: Sequence[Sequence[float]] = ()
 
-    @property
-    def shares(self) -> tuple[float, ...]:
-        """Of omega, for each half-sweep."""
+    def shares(self, done: int) -> Sequence[float]:
+        """Of omega, for each half-sweep of the iteration that follows `done` others."""
+        if done < len(self.opening):
+            return self.opening[done]
         return (*self.ends, *[1.0] * 2 * (self.sweeps - len(self.ends)), *reversed(self.ends))
+
+
+@cache
+def openings() -> dict[str, list[list[float]]]:
+    """Shares of omega for the first iterations, which `training/openings.py` fits.
+
+    As in Chebyshev's method, unequal steps damp errors of many wavelengths at once.
+    """
+    return json.loads(OPENINGS_FILE.read_text(encoding="utf-8"))
+
+
+def opening_name(is_directed: bool, sweeps: int) -> str:
+    return f"{'directed' if is_directed else 'scalar'}, {sweeps} sweeps"
 
 
 def choose_scheme(problem: Problem, options: StepOptions) -> Scheme:
@@ -65,7 +85,8 @@ def choose_scheme(problem: Problem, options: StepOptions) -> Scheme:
         reach, recipe = math.sqrt(2 * a / problem.fidelity), _DIRECTED if is_directed else _SCALAR
         sweeps = min(max(round(recipe.sweeps * reach), _STIFF_SWEEPS[0]), _MOST_SWEEPS)
         omega = min(max(2 * reach / (reach + recipe.lag), 1), 1.65)
-        return Scheme(recipe.mu * balance, not is_directed, sweeps, omega, recipe.ends)
+        opening = openings().get(opening_name(is_directed, sweeps), ())
+        return Scheme(recipe.mu * balance, not is_directed, sweeps, omega, recipe.ends, opening)
     if math.isinf(a):
         # TV has no curvature of its own: it is its slope over the size of the differences that it acts on.
         typical = float(np.abs(np.diff(problem.f.reshape(-1), prepend=problem.f.flat[0])).mean())
@@ -84,7 +105,7 @@ def is_even(problem: Problem, scheme: Scheme) -> bool:
 class SplitBregman(Solver):
     def start(self) -> None:
         problem, work = self.problem, self.work
-        self._first = problem
+        self._first, self._done = problem, 0
         self._scheme = scheme = choose_scheme(problem, self.options)
         self.u, self._mu, self._data, self._target, self._scratch = work.like("bregman.planes", problem.f, 5)
         self._carry, self._z = work.like("bregman.pairs", problem.f, 2, 2, 2)
@@ -109,7 +130,8 @@ class SplitBregman(Solver):
         z = self._z
         if self._share is not None:
             self._pass_on(self._share)
-        self._sweeps.sweep(self._target, self._scheme.shares, self.u)
+        self._sweeps.sweep(self._target, self._scheme.shares(self._done), self.u)
+        self._done += 1
         self.problem.gradient(np.multiply(self.u, self.options.relax, out=self._scratch), z)
         if self._share is not None:
             z += self._carry

@@ -68,7 +68,8 @@ class CompiledSplitBregman(Solver):
         counts = (self._has_edges, self.u.shape[1], *self._size, slots, is_first, iterations, scheme.sweeps)
         steps = (scheme.mu, scheme.follows_weight, scheme.omega, problem.fidelity, self.options.relax)
         numbers = map(float, (*steps, penalty.a, penalty.b, penalty.c, problem.inside))
-        arrays = (self._kept, self._ring, self._columns, *self._inputs, np.array(scheme.shares))
+        shares = np.array([scheme.shares(done) for done in range(self._done - iterations, self._done)])
+        arrays = (self._kept, self._ring, self._columns, *self._inputs, shares)
         run("bregman.advance", *arrays, self._shrink, *counts, *numbers)
 
     def dual(self) -> np.ndarray:

@@ -40,7 +40,11 @@ class TiledImage:
     def read(self, image: np.ndarray, box: Box, work: Workspace, name: str) -> np.ndarray:
         """`image` is the source, or a result like it. Returns (C, h, w)."""
         window = np.moveaxis(image[box], 2, 0)
-        planes = self.scale.to_working(window, work.array(name, window.shape, self.precision))
+        planes = work.array(name, window.shape, self.precision)
+        if self._packs(image):
+            run("planes.unpack", image[box], planes, *planes.shape[1:], image.strides[0])
+        else:
+            self.scale.to_working(window, planes)
         return planes if self.rotation is None else _rotate(self.rotation, planes, work)
 
     def write(self, planes: np.ndarray, image: np.ndarray, box: Box, work: Workspace) -> None:
@@ -61,7 +65,15 @@ class TiledImage:
                 clipping.finish(plane, *limits, work)
             if image.dtype.kind in "iu":
                 np.rint(plane, out=plane)
-            np.copyto(image[box][..., index], plane, casting="unsafe")
+            if not self._packs(image):
+                np.copyto(image[box][..., index], plane, casting="unsafe")
+        if self._packs(image):
+            run("planes.pack", image[box], planes, *planes.shape[1:], image.strides[0])
+
+    def _packs(self, image: np.ndarray) -> bool:
+        """Whether the kernels copy it. They serve 8-bit RGB that needs no scaling."""
+        is_rgb = image.dtype == np.uint8 and image.shape[2] == 3 and image.strides[1:] == (3, 1)
+        return self.backend == "numba" and is_rgb and (self.scale.offset, self.scale.gain) == (0, 1)
 
 
 def _inwards(end: np.generic, other: np.generic) -> float:

@@ -7,6 +7,7 @@ import pytest
 from scenes import CONVEX, needs_numba, random_problem
 
 from huberden_cli.arrays import clipping
+from huberden_cli.arrays.samples import channel_ranges, find_scale
 from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.compiled.loader import run
 from huberden_cli.solvers.base import StepOptions
@@ -14,6 +15,7 @@ from huberden_cli.solvers.split_bregman import SplitBregman, choose_scheme
 from huberden_cli.solvers.split_bregman_compiled import CompiledSplitBregman
 from huberden_cli.texture import patches as similar_patches
 from huberden_cli.texture import patches_compiled as patch_calls
+from huberden_cli.tiles.image import TiledImage
 from huberden_cli.weights import formula as weights
 from huberden_cli.weights import formula_compiled
 
@@ -58,9 +60,11 @@ def test_split_bregman(runs, name, inside, directed, shape, dtype, tolerance):
 
 @pytest.mark.parametrize(("dtype", "tolerance"), PRECISIONS)
 @pytest.mark.parametrize("shape", [(1, 1), (2, 15), (21, 17), (90, 33)])
-@pytest.mark.parametrize("directed", [False, True])
-def test_split_bregman_under_automatic_settings(directed, shape, dtype, tolerance):
-    problem = replace(random_problem(shape, "adaptive-huber", False, dtype, directed=directed), fidelity=0.1)
+@pytest.mark.parametrize(("directed", "fidelity"), [(False, 0.1), (True, 0.1), (True, 0.05)])
+def test_split_bregman_under_automatic_settings(directed, fidelity, shape, dtype, tolerance):
+    problem = replace(
+        random_problem(shape, "adaptive-huber", False, dtype, directed=directed), fidelity=fidelity
+    )
     problem = replace(problem, weight=np.ones(shape, dtype)) if directed else problem
     options = StepOptions(may_taper=True)
     plain, fast = (kind(problem, options, DirtyWorkspace()) for kind in (SplitBregman, CompiledSplitBregman))
@@ -104,3 +108,18 @@ def test_edges_and_finish(shape, rho, dtype, tolerance):
         run("planes.finish", found, found.size, -1.0, 1.5, *sigmas)
         clipping.finish(expected, -1.0, 1.5, *sigmas, Workspace())
         np.testing.assert_allclose(found, expected, atol=tolerance)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("rows", [1, -1], ids=["upright", "flipped"])
+def test_tiles_of_bytes_are_read_and_written(rows, dtype):
+    source = np.random.default_rng(3).integers(256, size=(40, 70, 3), dtype=np.uint8)[::rows]
+    box, written = np.s_[3:30, 5:56], []
+    for backend in ("numpy", "numba"):
+        image = TiledImage(source, find_scale(source, None), dtype, backend, None, channel_ranges(source))
+        planes = image.read(source, box, DirtyWorkspace(), "planes")
+        np.testing.assert_array_equal(planes, np.moveaxis(source[box], 2, 0))
+        written.append(np.zeros_like(source))
+        image.write(1.2 * planes - 20.3, written[-1], box, DirtyWorkspace())
+    assert written[0].any()
+    np.testing.assert_array_equal(*written)
