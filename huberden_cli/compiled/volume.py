@@ -1,4 +1,4 @@
-"""The twin of `SlabTerms._regulariser`."""
+"""The twin of `BlockTerms._regulariser`."""
 
 from huberden_cli.compiled import LANES
 from huberden_cli.compiled.simd import Pointer, filled, load, maximum, minimum, sqrt, store

@@ -1,23 +1,32 @@
 """Nesterov's accelerated gradient method. It keeps two numbers a voxel, where split Bregman would keep 13."""
 
 import math
+from functools import reduce
+from itertools import chain
 
 import numpy as np
 
+from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.model.energy import EVERYWHERE, Box, Measure, total
-from huberden_cli.volume.energy import SlabTerms, VolumeProblem, slabs
+from huberden_cli.tiles.cutting import Tile
+from huberden_cli.tiles.threads import TileThreads
+from huberden_cli.volume.cutting import slabs_of_blocks
+from huberden_cli.volume.energy import BlockTerms, VolumeProblem
 
 
 class Descent:
     may_stall = False
 
-    def __init__(self, problem: VolumeProblem, precision: np.dtype, backend: str) -> None:
-        self._fidelity, self._terms = problem.fidelity, SlabTerms(problem, precision, backend)
+    def __init__(
+        self, problem: VolumeProblem, precision: np.dtype, backend: str, threads: TileThreads
+    ) -> None:
+        self._problem, self._backend, self._threads = problem, backend, threads
         self.u = np.empty(problem.edges.shape[1:], precision)
-        self._slabs = slabs(self.u.shape, 1)
-        for _, own, _ in self._slabs:
-            self.u[own] = problem.read(own)
-        self._landed = self.u.copy()
+        self._slabs = slabs_of_blocks(self.u.shape)
+        for block in chain(*self._slabs):
+            self.u[block.owned] = problem.read(*block.owned)
+        # How far momentum has carried u. It only hastens the descent, so a float32's upper half will do.
+        self._lead = np.zeros(self.u.shape, np.uint16)
         largest = [gain * int(edges.max()) for gain, edges in zip(problem.gains, problem.edges, strict=True)]
         curvature = problem.fidelity + 8 * problem.penalty.a * sum(s * s for s in largest)
         root = math.sqrt(curvature / problem.fidelity)
@@ -25,27 +34,33 @@ class Descent:
 
     def advance(self, iterations: int) -> None:
         for _ in range(iterations):
-            waiting: list[tuple[slice, np.ndarray]] = []
-            for window, own, inner in self._slabs:
-                waiting.append((own, self._terms.of(self.u, window, False)[1][inner]))
+            waiting: list[tuple[Box, np.ndarray]] = []
+            for slab in self._slabs:
+                found = list(self._threads.map(self._step_of, slab))
                 # A slab moves only once the next has read its halo.
-                if len(waiting) > 1:
-                    self._move(*waiting.pop(0))
-            self._move(*waiting.pop())
+                self._move(waiting)
+                waiting = found
+            self._move(waiting)
 
-    def _move(self, own: slice, slope: np.ndarray) -> None:
-        u = self.u[own]
-        slope *= -self._step
-        landed = np.add(slope, u, out=slope)
-        np.subtract(landed, self._landed[own], out=u)
-        u *= self._momentum
-        u += landed
-        self._landed[own] = landed
+    def _step_of(self, block: Tile, work: Workspace) -> tuple[Box, np.ndarray]:
+        terms = BlockTerms(self._problem, self.u, block.window, work)
+        step = terms.evaluate(self._backend, False)[1][block.inner] * -self._step
+        bits = np.left_shift(self._lead[block.owned], 16, dtype=np.uint32)
+        lead = bits.view(np.float32)
+        lead += step
+        lead *= self._momentum
+        step += lead
+        self._lead[block.owned] = np.right_shift(bits, 16, out=bits)
+        return block.owned, step
+
+    def _move(self, steps: list[tuple[Box, np.ndarray]]) -> None:
+        for box, step in steps:
+            self.u[box] += step
 
     def measure(self, box: Box = EVERYWHERE) -> Measure:
-        measure = Measure(0.0, 0.0)
-        for window, _, inner in self._slabs:
-            energy, slope = self._terms.of(self.u, window, True)
-            excess = total(slope[inner] ** 2) / (2 * self._fidelity)
-            measure = measure.plus(Measure(total(energy[inner]), excess))
-        return measure
+        return reduce(Measure.plus, self._threads.map(self._measure_block, list(chain(*self._slabs))))
+
+    def _measure_block(self, block: Tile, work: Workspace) -> Measure:
+        energy, slope = BlockTerms(self._problem, self.u, block.window, work).evaluate(self._backend, True)
+        excess = total(slope[block.inner] ** 2) / (2 * self._problem.fidelity)
+        return Measure(total(energy[block.inner]), excess)

@@ -1,26 +1,27 @@
-"""The energy of `model.energy` with a third difference, a slab of planes at a time.
+"""The energy of `model.energy` with a third difference, a block at a time.
 
     E(u) = Σ ½·(φ(|S∇₊u|) + φ(|S∇₋u|)) + (fidelity/2)·(u − f)²
 
 φ is smooth, so u has its own dual variable, and with that E(u) − Dual(p) = |∇E(u)|²/(2·fidelity).
-A voxel's terms involve only the planes beside it, so slabs with a halo of one add up to the whole.
+A voxel's terms involve only the voxels around it, so blocks with a halo of one add up to the whole.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.compiled import LANES
 from huberden_cli.compiled.loader import run
+from huberden_cli.model.energy import Box
 from huberden_cli.model.penalties import ConvexPenalty
-
-_SLAB_VOXELS = 1 << 21
 
 
 @dataclass(frozen=True)
 class VolumeProblem:
-    read: Callable[[slice], np.ndarray]  # some planes of f
+    read: Callable[..., np.ndarray]  # given a slice for each leading axis, that part of f
     # S is edges·gains: (3, Z, H, W) bytes, for the difference to the next plane, row and column.
     # They are 0 where that would cross the border.
     edges: np.ndarray
@@ -29,49 +30,42 @@ class VolumeProblem:
     fidelity: float
 
 
-def slabs(shape: tuple[int, ...], halo: int) -> list[tuple[slice, slice, slice]]:
-    """Each slab's planes: with its halo, its own, and its own counted from the halo's start."""
-    depth, height, width = shape
-    size, found = max(2 * halo, _SLAB_VOXELS // (height * width)), []
-    for start in range(0, depth, size):
-        first, stop = max(start - halo, 0), min(start + size, depth)
-        window = slice(first, min(stop + halo, depth))
-        found.append((window, slice(start, stop), slice(start - first, stop - first)))
-    return found
+class BlockTerms:
+    """Works on a flattened block between margins, where each neighbour lies a fixed step away."""
 
-
-class SlabTerms:
-    """Works on flattened slabs between margins, where each neighbour lies a fixed step away."""
-
-    def __init__(self, problem: VolumeProblem, precision: np.dtype, backend: str) -> None:
-        self._problem, self._backend = problem, backend
-        _, height, width = shape = problem.edges.shape[1:]
-        self._steps, self._margin = (height * width, width, 1), height * width + LANES
-        deepest = max(window.stop - window.start for window, _, _ in slabs(shape, 1))
+    def __init__(self, problem: VolumeProblem, u: np.ndarray, window: Box, work: Workspace) -> None:
+        """`window` is some rows of some planes."""
+        self._problem, self._window = problem, window
+        _, height, width = shape = u[window].shape
+        self._steps, margin = (height * width, width, 1), height * width + LANES
+        self._span = start, stop = margin, margin + math.prod(shape)
         # u, the three of S, the two conductances, the regulariser and its gradient.
-        self._rows = np.zeros((8, deepest * height * width + 2 * self._margin), precision)
-
-    def of(self, u: np.ndarray, window: slice, with_energy: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Each voxel's term of E(u), if asked for, and of ∇E(u). Those of the halo mean nothing."""
-        problem, penalty, u = self._problem, self._problem.penalty, u[window]
-        start, stop = self._margin, self._margin + u.size
-        views = [row[start:stop].reshape(u.shape) for row in self._rows]
-        views[0][:] = u
+        self._rows = work.array("volume.rows", (8, stop + margin), u.dtype)
+        self._rows[:6, :start] = self._rows[:6, stop:] = 0
+        self._views = views = [row[start:stop].reshape(shape) for row in self._rows]
+        views[0][:] = u[window]
         for view, edges, gain in zip(views[1:], problem.edges, problem.gains, strict=False):
             np.multiply(edges[window], u.dtype.type(gain), out=view)
-        if self._backend == "numba":
+        # Flattened, a plane's last row lies beside the next one's first.
+        views[2][:, -1] = 0
+
+    def evaluate(self, backend: str, with_energy: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Each voxel's term of E(u), if asked for, and of ∇E(u). Those of the halo mean nothing."""
+        problem, penalty = self._problem, self._problem.penalty
+        if backend == "numba":
             numbers = map(float, (penalty.b, penalty.c, penalty.k))
             run(
-                "volume.regulariser", self._rows, self._rows.shape[1], start, stop, *self._steps[:2], *numbers
+                "volume.regulariser", self._rows, self._rows.shape[1], *self._span, *self._steps[:2], *numbers
             )
         else:
-            self._regulariser(start, stop, with_energy)
-        energy, slope, change = views[6], views[7], u - problem.read(window)
+            self._regulariser(*self._span, with_energy)
+        change, *_, energy, slope = self._views
+        change -= problem.read(*self._window)
         if with_energy:
             energy += 0.5 * problem.fidelity * change**2
         change *= problem.fidelity
-        change += slope
-        return energy, change
+        slope += change
+        return energy, slope
 
     def _regulariser(self, start: int, stop: int, with_energy: bool) -> None:
         rows, penalty = self._rows, self._problem.penalty

@@ -63,15 +63,17 @@ def restore_volume(
         u, edges, backend = _solve_channel(
             planes, params, channel, profile, centre, max(spacing, _CLOSEST), threads
         )
+        if keep_maps:
+            for z, own in enumerate(maps):
+                own["weight"][..., n] = edges[:, z].mean(axis=0) / FULL
+        del edges
         for z, source in enumerate(sources):
             image = images[z] = images[z].astype(dtype or source.stored.dtype)
             values = np.clip(u[z].astype(float) * channel.sigma + centre, low, high)
             values = values if image.dtype.kind == "f" else np.rint(values)
             shown = True if source.valid is None else source.valid[..., n]
             np.copyto(image[..., n], values, casting="unsafe", where=shown)
-            if keep_maps:
-                maps[z]["weight"][..., n] = edges[:, z].mean(axis=0) / FULL
-        del u, edges
+        del u
     while images:
         image = images.pop(0).astype(dtype or sources[0].stored.dtype)
         yield Result(image, [ChannelResult(**vars(one)) for one in channels], backend, maps.pop(0))
@@ -116,19 +118,20 @@ def _solve_channel(
         f /= channel.sigma
         return f
 
-    edges, channel.edge_map = formula_edges(read, shape, params.rho, spacing), "formula"
+    # Each step has its own threads, whose work arrays go with them.
+    count = threads or usable_cores()
+    edges, channel.edge_map = formula_edges(read, shape, params.rho, spacing, TileThreads(count)), "formula"
     if profile:
         grey = colour_layout("independent", 1, False)
         network = LearnedWeights(grey, [profile], params.rho, backend)
-        refine_edges(edges, read, network, spacing, TileThreads(threads or usable_cores()))
+        refine_edges(edges, read, network, spacing, TileThreads(count))
         channel.edge_map, channel.weights_file = "learned", fingerprint(WEIGHTS_FILE)
     penalty = make_penalty(params.regularizer, params.a, params.b, _THRESHOLD)
     assert isinstance(penalty, ConvexPenalty)
     channel.lam = lambda_for(_CONDUCTANCE, params)
     gains = (1 / (FULL * spacing), 1 / FULL, 1 / FULL)
-    method = Descent(
-        VolumeProblem(read, edges, gains, penalty, channel.lam * params.h**2), precision, backend
-    )
+    problem = VolumeProblem(read, edges, gains, penalty, channel.lam * params.h**2)
+    method = Descent(problem, precision, backend, TileThreads(count))
     outcome = solve(method, Stop(params.tol, params.max_iter, first_check=_FIRST_CHECK))
     channel.iterations, channel.stop = outcome.iterations, outcome.stop
     channel.energy, channel.gap = outcome.measure.energy, outcome.measure.gap

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from huberden_cli.arrays.blur import blur_radius
 from huberden_cli.arrays.workspace import Workspace
-from huberden_cli.tiles.cutting import cut
+from huberden_cli.tiles.cutting import Tile, cut
 from huberden_cli.tiles.threads import TileThreads
-from huberden_cli.volume.energy import slabs
+from huberden_cli.volume.cutting import slabs_of_blocks
 from huberden_cli.weights.learned import LearnedWeights
 
 Reader = Callable[..., np.ndarray]  # given a slice for each leading axis, that part of the volume in σ
@@ -22,16 +23,22 @@ _GAIN, _FORMULA_POWER, _SLICE_POWER = 0.9, 0.25, 0.43
 _SLICES_AT_ONCE, _TILE_SIZE, _HALO = 8, 512, 16
 
 
-def formula_edges(read: Reader, shape: tuple[int, ...], rho: float, spacing: float) -> np.ndarray:
+def formula_edges(
+    read: Reader, shape: tuple[int, ...], rho: float, spacing: float, threads: TileThreads
+) -> np.ndarray:
     """Like the paper's weight, along each axis apart, from the volume blurred in all three."""
     from scipy.ndimage import gaussian_filter
 
     edges, rho = np.empty((3, *shape), np.uint8), _BLUR_PER_RHO * rho
-    for window, own, inner in slabs(shape, blur_radius(rho / spacing) + 1):
-        smooth = gaussian_filter(read(window), (rho / spacing, rho, rho))
+
+    def fill(block: Tile, _: Workspace) -> None:
+        smooth = gaussian_filter(read(*block.window), (rho / spacing, rho, rho))
         for axis in range(3):
-            step = np.diff(smooth, axis=axis, append=smooth.take([-1], axis))[inner]
-            edges[axis, own] = np.rint(FULL / np.hypot(1, step / _EDGE))
+            step = np.diff(smooth, axis=axis, append=smooth.take([-1], axis))[block.inner]
+            edges[axis][block.owned] = np.rint(FULL / np.hypot(1, step / _EDGE))
+
+    halos = (blur_radius(rho / spacing) + 1, blur_radius(rho) + 1)
+    list(threads.map(fill, list(chain(*slabs_of_blocks(shape, halos)))))
     edges[0, -1] = edges[1, :, -1] = edges[2, :, :, -1] = 0
     return edges
 

@@ -12,7 +12,8 @@ from huberden_cli import ImageError, SettingsError, denoise
 from huberden_cli.cli import cli
 from huberden_cli.model.penalties import ConvexPenalty
 from huberden_cli.solvers.driver import Stop, solve
-from huberden_cli.volume import energy
+from huberden_cli.tiles.threads import TileThreads
+from huberden_cli.volume import cutting, energy
 from huberden_cli.volume.descent import Descent
 
 pytestmark = pytest.mark.filterwarnings("error:the mean")
@@ -26,8 +27,9 @@ def blobs(seed, blur=2.5, sigma=20, shape=(24, 64, 64)):
 
 
 @pytest.mark.parametrize("backend", ["numpy", pytest.param("numba", marks=needs_numba)])
-def test_slabs_reach_cvxpys_minimiser_and_the_gap_bounds_it(backend, monkeypatch):
-    monkeypatch.setattr(energy, "_SLAB_VOXELS", 1)
+def test_blocks_reach_cvxpys_minimiser_and_the_gap_bounds_it(backend, monkeypatch):
+    for name in ("_BLOCK_PLANES", "_BLOCK_VOXELS", "_SIDES_PER_HALO"):
+        monkeypatch.setattr(cutting, name, 2)
     rng, gains = np.random.default_rng(0), (0.002, 0.004, 0.004)
     f, edges = rng.normal(size=(5, 4, 6)), rng.integers(0, 256, (3, 5, 4, 6), np.uint8)
     edges[0, -1] = edges[1, :, -1] = edges[2, :, :, -1] = 0
@@ -40,8 +42,8 @@ def test_slabs_reach_cvxpys_minimiser_and_the_gap_bounds_it(backend, monkeypatch
         limits.append(cp.norm(cp.vstack(steps), axis=0) <= s)
         cost += cp.sum(0.05 * cp.square(s) + 0.6 * cp.huber(s, 0.3) / 0.6) / 2
     least = cp.Problem(cp.Minimize(cost), limits).solve(solver=cp.CLARABEL)
-    problem = energy.VolumeProblem(f.__getitem__, edges, gains, ConvexPenalty(0.05, 0.6, 0.3), 0.7)
-    method = Descent(problem, f.dtype, backend)
+    problem = energy.VolumeProblem(lambda *box: f[box], edges, gains, ConvexPenalty(0.05, 0.6, 0.3), 0.7)
+    method = Descent(problem, f.dtype, backend, TileThreads(2))
     outcome = solve(method, Stop(1e-10, 500))
     assert outcome.measure.energy == pytest.approx(least, rel=1e-6)
     assert all(one.energy - one.excess <= least * (1 + 1e-6) for _, one in outcome.history)
