@@ -59,7 +59,9 @@ class NoiseProfile:
             return Noise(self.sigma * level)
         correlated = math.log(self.bands[0, 2] / self.bands[0, 0], _FULLY_CORRELATED)
         curve = self.curve and NoiseCurve(self.curve.brightness * grey_gain, self.curve.level)
-        return Noise(self.sigma * level, min(max(correlated, 0.0), 1.0), curve)
+        return Noise(
+            self.sigma * level, min(max(correlated, 0.0), 1.0), curve, tuple((bands / level).tolist())
+        )
 
 
 def find_profile(patches: np.ndarray, low: np.ndarray, high: np.ndarray) -> NoiseProfile:

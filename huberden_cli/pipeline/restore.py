@@ -16,7 +16,8 @@ from huberden_cli.pipeline.backend import choose_backend, falls_back
 from huberden_cli.pipeline.measure import measure_sources
 from huberden_cli.pipeline.result import ChannelResult, Result
 from huberden_cli.pipeline.smoothing import Observer, Smoothing
-from huberden_cli.pipeline.texture_stage import SMALLEST_SIDE, add_texture
+from huberden_cli.pipeline.texture_stage import add_texture
+from huberden_cli.texture.pilot import SMALLEST_SIDE
 from huberden_cli.tiles.blas import single_threaded_blas
 from huberden_cli.tiles.image import TiledImage
 from huberden_cli.tiles.threads import TileThreads

@@ -13,7 +13,6 @@ import numpy as np
 
 from huberden_cli.arrays.colour import ColourLayout
 from huberden_cli.arrays.workspace import Workspace
-from huberden_cli.compiled.patch_layout import SIZE
 from huberden_cli.model.energy import Box
 from huberden_cli.model.penalties import make_penalty
 from huberden_cli.params import Params
@@ -25,8 +24,6 @@ from huberden_cli.tiles.threads import TileThreads
 from huberden_cli.weights.network_inputs import MOST_CONDUCTANCE, THRESHOLD
 from huberden_cli.weights.plan import Channel, Weights
 
-# A smaller image cannot fill a group of similar patches.
-SMALLEST_SIDE = 2 * SIZE
 _PILOT_PROGRESS = 0.9
 
 

@@ -9,14 +9,17 @@ from huberden_cli.compiled.patch_layout import SIZE
 from huberden_cli.noise.level import Noise
 from huberden_cli.texture import patches, patches_compiled
 from huberden_cli.texture.settings import settings_for
+from huberden_cli.texture.spectra import Spectra
 from huberden_cli.tiles.cutting import Span, Tile, cut_for_threads
 from huberden_cli.tiles.image import TiledImage
 from huberden_cli.tiles.threads import TileThreads
 from huberden_cli.weights.plan import Channel
 
 TILE_SIZE, _HALO = 512, 24
-# Patches in a group, and pixels between groups. A lone channel can afford more of them.
-_GROUP, _STEP, _LONE_STEP = 32, 7, 5
+# A smaller image cannot fill a group of similar patches.
+SMALLEST_SIDE = 2 * SIZE
+# Patches in a group, and pixels between groups.
+_GROUP, _STEP, _LONE_STEP, _COARSE_STEP = 32, 7, 5, 6
 # The Gaussians, in pixels, that pool brightness and the first result's detail.
 _BRIGHTNESS_RHO, _EMPTY_RHO = 2.0, 4.0
 # Groups in emptier areas would count for too little to be worth their time.
@@ -42,26 +45,32 @@ def make_pilot(
         pilot[:, *tile.owned] = first[:, *tile.inner]
         rests = np.subtract(noisy, first, out=noisy)
         guides, searched = layout.guides(first), None
-        rows, columns = (
-            _corners(span, _STEP if count > 1 else _LONE_STEP) for span in (tile.rows, tile.columns)
-        )
+        # A lone channel can afford more groups.
+        grids = [_grid(tile, 1, _STEP if count > 1 else _LONE_STEP)]
+        if min(first.shape[1:]) >= 2 * SMALLEST_SIDE:
+            grids.append(_grid(tile, 2, _COARSE_STEP))
         for channel in channels:
             threads.check()
-            settings, own = settings_for(channel.noise.correlated), first[channel.index]
+            settings = settings_for(channel.noise)
+            spectra = Spectra(channel.noise, first[0], settings.coarse * (len(grids) > 1))
             if searched != channel.leader:
                 searched, guide = channel.leader, guides[channel.leader]
                 # A little of the noise is let back in, for the sake of the texture smoothed away with it.
                 likeness = guide + settings.searched * layout.guides(rests)[channel.leader]
-                groups = method.find_groups(likeness, rows, columns, _GROUP)
+                searches = zip(spectra.whitened(likeness), grids, strict=False)
+                groups = [method.find_groups(plane, *grid, _GROUP) for plane, grid in searches]
                 levels = _noise_levels(channel.noise, guide, work)
             spread = levels * (strength * (channel.noise.sigma or channel.sigma))
-            busy = _busyness(own, settings.flat * spread, work)
-            middles = np.ix_(rows + SIZE // 2, columns + SIZE // 2)
-            ridges = np.maximum(settings.ridge * _GROUP * spread[middles].ravel() ** 2, 1e-30)
-            chosen = busy[middles].ravel() > _LEAST_BUSY
-            data = own + min(settings.filtered, 1) * rests[channel.index]
-            change = method.mix_groups(data, own, groups[chosen], ridges[chosen])
-            change -= own
+            owns, noises = (spectra.whitened(planes[channel.index]) for planes in (first, rests))
+            busy, changes = _busyness(owns[0], settings.flat * spread, work), []
+            for scale, (own, rest) in enumerate(zip(owns, noises, strict=True)):
+                ridge, filtered = settings.filters[scale]
+                middles = np.ix_(*((corners + SIZE // 2) << scale for corners in grids[scale]))
+                chosen = busy[middles].ravel() > _LEAST_BUSY
+                ridges = np.maximum(ridge * _GROUP * spread[middles].ravel()[chosen] ** 2, 1e-30)
+                mixed = method.mix_groups(own + filtered * rest, own, groups[scale][chosen], ridges)
+                changes.append(np.subtract(mixed, own, out=mixed))
+            change = spectra.joined(changes)
             change *= busy
             change *= min(settings.share, 1)
             pilot[channel.index][tile.owned] += change[tile.inner]
@@ -85,7 +94,11 @@ def _busyness(smoothed: np.ndarray, spread: np.ndarray, work: Workspace) -> np.n
     return found / (1 + found)
 
 
-def _corners(span: Span, step: int) -> np.ndarray:
-    """Evenly spaced positions of the whole image, so that tiles agree, and the window's first and last."""
-    last = span.last - span.first - SIZE
-    return np.unique(np.r_[0, -span.first % step : last : step, last])
+def _grid(tile: Tile, reduction: int, step: int) -> tuple[np.ndarray, np.ndarray]:
+    """Evenly spaced rows and columns of the whole image, so that tiles agree, and the window's outermost."""
+
+    def corners(span: Span) -> np.ndarray:
+        last = (span.last - span.first) // reduction - SIZE
+        return np.unique(np.r_[0, -(span.first // reduction) % step : last : step, last])
+
+    return corners(tile.rows), corners(tile.columns)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from huberden_cli.noise.level import Noise
+
 
 @dataclass
 class TextureSettings:
@@ -13,14 +15,24 @@ class TextureSettings:
     # The patches' share in the pilot, and the first result's detail, in σ, below which an area is empty.
     share: float = 0.95
     flat: float = 0.1
+    # The share of a second pass at half size, whose patches span a camera's blotches, and its ridge.
+    coarse: float = 0.0
+    coarse_ridge: float = 2.5
+
+    @property
+    def filters(self) -> list[tuple[float, float]]:
+        """The ridge and the share filtered, at full and at half size."""
+        return [(self.ridge, min(self.filtered, 1)), (self.coarse_ridge, 1.0)]
 
 
-# A camera's noise takes a blend of the two, by how correlated it is. Patches are too small to average its
-# blotches away, so there they only refine the first result.
+# A camera's noise takes a blend with the first, by how correlated it is. Overlapping patches share its
+# blotches, so a group averages less of it away.
 WHITE = TextureSettings()
-CAMERA = TextureSettings(ridge=8.0, filtered=0.2, share=1.0)
+CAMERA = TextureSettings(ridge=4.0, filtered=0.7, share=1.0, coarse=0.6, coarse_ridge=5.0)
+# `noise_model: uniform` finds no spectrum to whiten by, so there the patches only refine the first result.
+_UNWHITENED = TextureSettings(ridge=8.0, filtered=0.2, share=1.0)
 
 
-def settings_for(correlated: float) -> TextureSettings:
-    pairs = zip(vars(WHITE).values(), vars(CAMERA).values(), strict=True)
-    return TextureSettings(*(white + correlated * (camera - white) for white, camera in pairs))
+def settings_for(noise: Noise) -> TextureSettings:
+    camera = _UNWHITENED if noise.bands is None else CAMERA
+    return TextureSettings(*map(noise.blend, vars(WHITE).values(), vars(camera).values()))
