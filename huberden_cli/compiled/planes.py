@@ -24,27 +24,22 @@ def find_edges(
     width: int,
 ) -> None:
     """`rows` and `columns` give the mirrored position of each of −radius..length+radius−1."""
-    size, reach = height * width, 2 * radius + 1
+    size = height * width
     for start in range(0, size, LANES):
         x, total = min(start, size - LANES), filled(guide, 0)
-        for n in range(count):
-            total += mixture[n] * load(planes, n * size + x)
+        if count == 3:
+            total = mixture[0] * load(planes, x) + mixture[1] * load(planes, size + x)
+            total += mixture[2] * load(planes, 2 * size + x)
+        else:
+            for n in range(count):
+                total += mixture[n] * load(planes, n * size + x)
         store(guide, x, total)
 
-    for row in range(height):
-        for start in range(0, width, LANES):
-            x, total = min(start, width - LANES), filled(guide, 0)
-            for n in range(reach):
-                total += taps[n] * load(guide, rows[row + n] * width + x)
-            store(line, radius + x, total)
-        for n in range(radius):
-            line[n] = line[radius + columns[n]]
-            line[radius + width + n] = line[radius + columns[radius + width + n]]
-        for start in range(0, width, LANES):
-            x, total = min(start, width - LANES), filled(guide, 0)
-            for n in range(reach):
-                total += taps[n] * load(line, x + n)
-            store(smooth, row * width + x, total)
+    # The default ρ's radius as a constant, so that the loops over the taps are unrolled.
+    if radius == 3:
+        _blur(guide, taps, rows, columns, line, smooth, 3, height, width)
+    else:
+        _blur(guide, taps, rows, columns, line, smooth, radius, height, width)
 
     for row in range(height):
         at, up, down = row * width, width * min(row, 1), width * min(height - 1 - row, 1)
@@ -56,6 +51,27 @@ def find_edges(
             q[x] = _half_squares(
                 smooth[x], (smooth[x], smooth[x + inwards], smooth[x - up], smooth[x + down])
             )
+
+
+@inlined
+def _blur(
+    guide: Pointer, taps: Pointer, rows: Pointer, columns: Pointer, line: Pointer, smooth: Pointer,
+    radius: int, height: int, width: int,
+) -> None:  # fmt: skip
+    for row in range(height):
+        for start in range(0, width, LANES):
+            x, total = min(start, width - LANES), filled(guide, 0)
+            for n in range(2 * radius + 1):
+                total += taps[n] * load(guide, rows[row + n] * width + x)
+            store(line, radius + x, total)
+        for n in range(radius):
+            line[n] = line[radius + columns[n]]
+            line[radius + width + n] = line[radius + columns[radius + width + n]]
+        for start in range(0, width, LANES):
+            x, total = min(start, width - LANES), filled(guide, 0)
+            for n in range(2 * radius + 1):
+                total += taps[n] * load(line, x + n)
+            store(smooth, row * width + x, total)
 
 
 @inlined

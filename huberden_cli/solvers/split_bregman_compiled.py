@@ -82,8 +82,7 @@ class CompiledSplitBregman(Solver):
         counted[box[1]] = 1
         rows = box[0].indices(self.u.shape[0])[:2]
         sums = np.zeros((2, LANES))
-        numbers = map(
-            float, (problem.fidelity, penalty.a, penalty.b, penalty.k, penalty.knee, problem.inside)
-        )
-        run("energy.measure", self._kept, self._columns, sums, self._has_edges, *self._size, *rows, *numbers)
+        numbers = map(float, (problem.fidelity, penalty.a, penalty.b, penalty.c, penalty.k))
+        counts = (self._has_edges, *self._size, *rows)
+        run("energy.measure", self._kept, self._columns, sums, *counts, *numbers, problem.inside)
         return Measure(*sums.sum(axis=1).tolist())
