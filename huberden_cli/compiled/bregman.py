@@ -4,16 +4,21 @@ from huberden_cli.compiled import LANES
 from huberden_cli.compiled import bregman_layout as at
 from huberden_cli.compiled.bregman_rows import (
     Pairs,
+    Place,
     Slots,
     begin_row,
     clear,
+    copy,
     copy_row,
+    differences,
     edge_weights,
     join_row,
     link_row,
+    mirrored,
     products,
     split_row,
 )
+from huberden_cli.compiled.energy import measure_row
 from huberden_cli.compiled.simd import (
     Pointer,
     Vector,
@@ -29,56 +34,78 @@ from huberden_cli.compiled.simd import (
 
 
 def advance(
-    kept: Pointer, ring: Pointer, columns: Pointer, f: Pointer, weight: Pointer, edges: Pointer,
-    shares: Pointer, form: int, has_edges: int, width: int, height: int, stride: int, slot_count: int,
-    is_first: int, iterations: int, sweeps: int, mu: float, follows: float, omega: float,
-    fidelity: float, relax: float, a: float, b: float, c: float, inside: float,
+    ring: Pointer, columns: Pointer, f: Pointer, weight: Pointer, edges: Pointer, shares: Pointer,
+    sums: Pointer, u: Pointer, lines: Pointer, dual_rows: Pointer, dual_columns: Pointer,
+    form: int, has_edges: int, width: int, height: int, stride: int, slot_count: int, is_first: int,
+    iterations: int, sweeps: int, top: int, bottom: int, mu: float, follows: float, omega: float,
+    fidelity: float, relax: float, a: float, b: float, c: float, k: float, inside: float,
 ) -> None:  # fmt: skip
-    """All the iterations in one pass down the tile, each stage a row behind the last, to stay in cache."""
-    pitch, ring_pitch, stages = at.KEPT_PLANES * stride, at.RING_PLANES * stride, 2 * sweeps + 1
-    end_of_ring, numbers = slot_count * ring_pitch, (fidelity, relax, a, b, c, inside, mu)
-    for front in range(-2, height + stages * iterations):
-        below, slot = (front + 2) % slot_count * ring_pitch, (front + 1) % slot_count * ring_pitch
+    """All the iterations in one pass down the tile, each stage a row behind the last, to stay in cache.
+
+    A last stage measures rows top..bottom−1. If the ring holds only the rows in flight, it also hands out
+    u, and p on the four rows and then the four columns that `lines` names.
+    """
+    pitch, stages, is_passing = at.PLANES * stride, 2 * sweeps + 1, slot_count < height + 2
+    last_stage, numbers = stages * iterations, (fidelity, relax, a, b, c, inside, mu)
+    for front in range(-2, height + last_stage):
+        below, slot = (front + 2) % slot_count * pitch, (front + 1) % slot_count * pitch
         if is_first and front < height:
-            line = (front + 2) * pitch
             if 0 <= front + 1 < height:
-                copy_row(f, (front + 1) * width, kept, line + at.F * stride, width, stride, 0.0)
-                copy_row(weight, (front + 1) * width, kept, line + at.WEIGHT * stride, width, stride, 1.0)
+                copy_row(f, (front + 1) * width, ring, below + at.F * stride, width, stride, 0.0)
+                copy_row(weight, (front + 1) * width, ring, below + at.WEIGHT * stride, width, stride, 1.0)
                 for axis in range(2 * has_edges):
                     first = (axis * height + front + 1) * width
-                    copy_row(edges, first, kept, line + (at.ACROSS + axis) * stride, width, stride, 0.0)
-                begin_row(kept, line, ring, below, stride, fidelity, mu, follows)
+                    copy_row(edges, first, ring, below + (at.ACROSS + axis) * stride, width, stride, 0.0)
+                begin_row(ring, below, stride, fidelity, mu, follows)
             else:
-                clear(kept, line, pitch)
-                clear(ring, below, ring_pitch)
+                clear(ring, below, pitch)
 
-        for stage in range(min(front + 1, stages * iterations)):
-            slots = ((slot or end_of_ring) - ring_pitch, slot, below)
+        for stage in range(min(front, last_stage) + 1):
+            slots = ((slot or slot_count * pitch) - pitch, slot, below)
             row, step = front - stage, stage % stages
-            if row < height:
+            place = (row, height, stride)
+            if row < height and stage == last_stage:
+                if top <= row < bottom:
+                    measure_row(
+                        (ring, columns, sums), slots, place, (fidelity, a, b, c, k), has_edges, inside
+                    )
+                if is_passing:
+                    copy(ring, slot + at.U * stride + LANES, u, row * width, width)
+                    _hand_out_dual(ring, slot, place, width, lines, dual_rows, dual_columns)
+            elif row < height:
                 if is_first and stage == 0:
-                    link_row(kept, has_edges, ring, columns, slots, row, height, stride, fidelity, omega)
+                    link_row(ring, columns, slots, place, has_edges, fidelity, omega)
                 if step == 0:
-                    split_row(ring, slot + at.TARGET * stride, ring, slot + at.SPLIT_TARGET * stride, stride)
+                    split_row(ring, slot + at.TARGET * stride, slot + at.SPLIT_TARGET * stride, stride)
                 if step < 2 * sweeps:
                     _sweep(ring, slots, (row + step) & 1, stride, omega, shares[stage - stage // stages])
                 else:
                     # Nothing can go on from a run that kept only the rows in flight.
-                    is_last = stage == stages * iterations - 1
-                    ending = (is_last, is_last and slot_count < height + 2)
-                    arrays, place = (kept, ring, columns), (row, height, stride)
+                    is_last = stage == last_stage - 1
+                    ending = (is_last, is_last and is_passing)
                     # Constant arguments, so that each form is compiled without what it does not need.
                     if form == at.FOLLOWING:
-                        _shrink(arrays, slots, place, ending, at.FOLLOWING, 0, numbers)
+                        _shrink(ring, columns, slots, place, ending, at.FOLLOWING, 0, numbers)
                     elif form == at.DIRECTED:
-                        _shrink(arrays, slots, place, ending, at.DIRECTED, 1, numbers)
+                        _shrink(ring, columns, slots, place, ending, at.DIRECTED, 1, numbers)
                     else:
-                        _shrink(arrays, slots, place, ending, at.GENERAL, has_edges, numbers)
+                        _shrink(ring, columns, slots, place, ending, at.GENERAL, has_edges, numbers)
                 if step == 2 * sweeps - 1:
-                    join_row(
-                        ring, slot + at.SPLIT_U * stride, kept, (row + 1) * pitch + at.U * stride, stride
-                    )
+                    join_row(ring, slot + at.SPLIT_U * stride, slot + at.U * stride, stride)
             slot, below = slots[0], slot
+
+
+@inlined
+def _hand_out_dual(
+    ring: Pointer, slot: int, place: Place, width: int, lines: Pointer, rows: Pointer, columns: Pointer
+) -> None:
+    row, height, stride = place
+    for plane in range(4):
+        first = slot + (at.DUAL + plane) * stride + LANES
+        for n in range(4):
+            columns[(4 * plane + n) * height + row] = ring[first + lines[4 + n]]
+            if row == lines[n]:
+                copy(ring, first, rows, (4 * plane + n) * width, width)
 
 
 @inlined
@@ -97,30 +124,16 @@ def _sweep(ring: Pointer, slots: Slots, parity: int, stride: int, omega: float, 
 
 
 @inlined
-def differences(kept: Pointer, columns: Pointer, u: int, x: int, up: int, down: int, stride: int) -> Pairs:
-    """Du. `up` and `down` are 0 on the first and last row."""
-    here = load(kept, u)
-    return (
-        (load(kept, u + 1) - here) * load(columns, at.HAS_RIGHT * stride + x),
-        load(kept, u + down) - here,
-        (here - load(kept, u - 1)) * load(columns, at.HAS_LEFT * stride + x),
-        here - load(kept, u - up),
-    )
-
-
-@inlined
 def _shrink(
-    arrays: tuple[Pointer, ...], slots: Slots, place: tuple[int, ...],
+    ring: Pointer, columns: Pointer, slots: Slots, place: Place,
     ending: tuple[bool, bool], form: int, has_edges: int, numbers: tuple[float, ...],
 ) -> None:  # fmt: skip
     """Steps 2 and 3 for one row, and that row's part of the next u-step's target."""
-    (kept, ring, columns), (row, height, stride), (keeps_dual, is_over) = arrays, place, ending
+    (row, height, stride), (keeps_dual, is_over) = place, ending
     fidelity, relax, a, b, c, inside, even_mu = numbers
-    mu = filled(kept, even_mu)
-    below_k, above_k, pull = _factors(filled(kept, 1), mu, a, b, c, 0.0)
-    pitch, slot = at.KEPT_PLANES * stride, slots[1]
-    line = (row + 1) * pitch
-    up, down = pitch * min(row, 1), pitch * min(height - 1 - row, 1)
+    mu = filled(ring, even_mu)
+    below_k, above_k, pull = _factors(filled(ring, 1), mu, a, b, c, 0.0)
+    slot, around = slots[1], mirrored(slots, row, height)
     above, target, below = (
         slots[0] + at.TARGET * stride,
         slot + at.TARGET * stride,
@@ -128,14 +141,14 @@ def _shrink(
     )
     if row == 0:
         for x in range(LANES, stride - LANES, LANES):
-            store(ring, target + x, fidelity * load(kept, line + at.F * stride + x))
+            store(ring, target + x, fidelity * load(ring, slot + at.F * stride + x))
 
     # A pixel's target needs the flux to its right, so each vector is finished one trip late.
-    last_forward = last_flux = unfinished = filled(kept, 0)
+    last_forward = last_flux = unfinished = filled(ring, 0)
     for x in range(LANES, stride - LANES, LANES):
-        u, carry = line + at.U * stride + x, slot + at.CARRY * stride + x
-        edges = edge_weights(kept, line + x, stride, has_edges)
-        fx, fy, bx, by = products(differences(kept, columns, u, x, up, down, stride), edges)
+        carry = slot + at.CARRY * stride + x
+        edges = edge_weights(ring, slots, x, stride, has_edges)
+        fx, fy, bx, by = products(differences(ring, columns, around, x, stride), edges)
         fx = relax * fx + load(ring, carry)
         fy = relax * fy + load(ring, carry + stride)
         bx = relax * bx + load(ring, carry + 2 * stride)
@@ -144,13 +157,13 @@ def _shrink(
         if form != at.DIRECTED:
             mu = load(ring, slot + at.MU * stride + x)
         if form == at.GENERAL:
-            below_k, above_k, pull = _factors(load(kept, line + at.WEIGHT * stride + x), mu, a, b, c, inside)
+            below_k, above_k, pull = _factors(load(ring, slot + at.WEIGHT * stride + x), mu, a, b, c, inside)
         forward = minimum(above_k + pull * inverse_sqrt(fx * fx + (fy * fy + 1e-36)), below_k)
         backward = minimum(above_k + pull * inverse_sqrt(bx * bx + (by * by + 1e-36)), below_k)
 
         z = (fx, fy, bx, by)
         if keeps_dual:
-            _store_pairs(kept, line + at.DUAL * stride + x, stride, z, mu * forward, mu * backward)
+            _store_pairs(ring, slot + at.DUAL * stride + x, stride, z, mu * forward, mu * backward)
         if is_over:
             continue
         _store_pairs(ring, carry, stride, z, relax * forward + (1 - relax), relax * backward + (1 - relax))
@@ -163,9 +176,9 @@ def _shrink(
         store(ring, target + x - LANES, unfinished - right_neighbours(last_flux, flux))
         unfinished = load(ring, target + x) + flux + (by - fy)
         store(ring, above + x, load(ring, above + x) - by)
-        store(ring, below + x, fidelity * load(kept, line + pitch + at.F * stride + x) + fy)
+        store(ring, below + x, fidelity * load(ring, slots[2] + at.F * stride + x) + fy)
         last_forward, last_flux = fx, flux
-    store(ring, target + stride - 2 * LANES, unfinished - right_neighbours(last_flux, filled(kept, 0)))
+    store(ring, target + stride - 2 * LANES, unfinished - right_neighbours(last_flux, filled(ring, 0)))
 
 
 @inlined

@@ -1,9 +1,16 @@
-"""The twin of `Problem.densities`, on the split Bregman kernels' arrays."""
+"""The twin of `Problem.densities`, on the split Bregman kernel's arrays."""
 
 from huberden_cli.compiled import LANES
-from huberden_cli.compiled.bregman import differences
-from huberden_cli.compiled.bregman_layout import COUNTED, DUAL, KEPT_PLANES, WEIGHT, F, U
-from huberden_cli.compiled.bregman_rows import Pairs, edge_weights, products
+from huberden_cli.compiled.bregman_layout import COUNTED, DUAL, WEIGHT, F, U
+from huberden_cli.compiled.bregman_rows import (
+    Pairs,
+    Place,
+    Slots,
+    differences,
+    edge_weights,
+    mirrored,
+    products,
+)
 from huberden_cli.compiled.simd import (
     Pointer,
     Vector,
@@ -18,59 +25,57 @@ from huberden_cli.compiled.simd import (
 )
 
 
-def measure(
-    kept: Pointer, columns: Pointer, sums: Pointer, has_edges: int, height: int, stride: int,
-    top: int, bottom: int, fidelity: float, a: float, b: float, c: float, k: float, inside: int,
+@inlined
+def measure_row(
+    arrays: tuple[Pointer, ...], slots: Slots, place: Place, numbers: tuple[float, ...],
+    has_edges: int, inside: float,
 ) -> None:  # fmt: skip
-    """Add the energy and its excess, for rows top..bottom−1 of the counted columns, to `sums`."""
-    arrays, numbers = (kept, columns, sums), (fidelity, a, b, c, k)
-    for row in range(top, bottom):
-        # Constant arguments, so that each form is compiled without what it does not need.
-        if inside:
-            _measure_row(arrays, (row, height, stride), numbers, has_edges, True)
-        elif has_edges:
-            _measure_row(arrays, (row, height, stride), numbers, 1, False)
-        else:
-            _measure_row(arrays, (row, height, stride), numbers, 0, False)
+    """Add the energy and its excess, for one row's counted columns, to the sums."""
+    # Constant arguments, so that each form is compiled without what it does not need.
+    if inside:
+        _measure(arrays, slots, place, numbers, has_edges, True)
+    elif has_edges:
+        _measure(arrays, slots, place, numbers, 1, False)
+    else:
+        _measure(arrays, slots, place, numbers, 0, False)
 
 
 @inlined
-def _measure_row(
-    arrays: tuple[Pointer, ...], place: tuple[int, ...], numbers: tuple[float, ...],
+def _measure(
+    arrays: tuple[Pointer, ...], slots: Slots, place: Place, numbers: tuple[float, ...],
     has_edges: int, inside: bool,
 ) -> None:  # fmt: skip
-    (kept, columns, sums), (row, height, stride), (fidelity, a, b, c, k) = arrays, place, numbers
-    pitch = KEPT_PLANES * stride
-    start, up, down = (row + 1) * pitch, pitch * min(row, 1), pitch * min(height - 1 - row, 1)
-    energies = excesses = residuals = zero = filled(kept, 0)
+    (ring, columns, sums), (row, height, stride), (fidelity, a, b, c, k) = arrays, place, numbers
+    start, around, up, down = slots[1], mirrored(slots, row, height), slots[0] - slots[1], slots[2] - slots[1]
+    energies = excesses = residuals = zero = filled(ring, 0)
     for x in range(LANES, stride - LANES, LANES):
         at, first = start + x, start + DUAL * stride + x
-        weight, counted = load(kept, at + WEIGHT * stride), load(columns, COUNTED * stride + x)
-        edges = edge_weights(kept, at, stride, has_edges)
-        du = products(differences(kept, columns, at + U * stride, x, up, down, stride), edges)
+        weight, counted = load(ring, at + WEIGHT * stride), load(columns, COUNTED * stride + x)
+        edges = edge_weights(ring, slots, x, stride, has_edges)
+        du = products(differences(ring, columns, around, x, stride), edges)
         if inside:
             penalty = _mean_penalty(products(du, (weight, weight, weight, weight)), b, c, k)
         else:
             penalty = weight * _mean_penalty(du, b, c, k)
         p = (
-            load(kept, first),
-            load(kept, first + stride),
-            load(kept, first + 2 * stride),
-            load(kept, first + 3 * stride),
+            load(ring, first),
+            load(ring, first + stride),
+            load(ring, first + 2 * stride),
+            load(ring, first + 3 * stride),
         )
         excess = penalty - (p[0] * du[0] + p[1] * du[1] + p[2] * du[2] + p[3] * du[3])
         if inside:
-            per_weight = 1.0 / weight
-            excess += _conjugates(products(p, (per_weight, per_weight, per_weight, per_weight)), filled(kept, 1), a, b, c, k)
+            scale = 1.0 / weight
+            excess += _conjugates(products(p, (scale, scale, scale, scale)), filled(ring, 1), a, b, c, k)
         else:
             excess += _conjugates(p, weight, a, b, c, k) / weight
         excesses += where_positive(counted, excess, zero)
 
-        change = load(kept, at + U * stride) - load(kept, at + F * stride)
+        change = load(ring, at + U * stride) - load(ring, at + F * stride)
         pull = fidelity * change
         energies += where_positive(counted, penalty + 0.5 * pull * change, zero)
-        right, left = p[0] + load(kept, first + 2 * stride + 1), p[2] + load(kept, first - 1)
-        below, above = p[1] + load(kept, first + 3 * stride + pitch), p[3] + load(kept, first + stride - pitch)
+        right, left = p[0] + load(ring, first + 2 * stride + 1), p[2] + load(ring, first - 1)
+        below, above = p[1] + load(ring, first + 3 * stride + down), p[3] + load(ring, first + stride + up)
         right, below, left, above = products((right, below, left, above), edges)
         residual = where_positive(counted, (left - right) + (above - below) + pull, zero)
         residuals += residual * residual

@@ -82,7 +82,7 @@ def _give_up(reason: str) -> str:
 def _start_up(params: Params) -> int:
     if cache_folder() is None:
         return _COMPILING
-    last_kernel = "patches.mix_groups" if params.texture else "energy.measure"
+    last_kernel = "patches.mix_groups" if params.texture else "bregman.advance"
     return _LOADING if is_compiled(last_kernel) else _COMPILING_ONCE
 
 

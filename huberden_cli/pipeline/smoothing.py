@@ -77,7 +77,11 @@ class Smoothing:
                 # Smoothing leaves differences of a few hundredths of σ, which a smaller k does not see.
                 curvature = min(curvature, channel.penalty.b + channel.penalty.c / (0.2 * channel.sigma))
             reach = max(reach, math.sqrt(2 * min(curvature, 1e3) / channel.fidelity))
-        pixels = max(0.5 * reach * math.log(1 / self.params.tol), blur_radius(self.params.rho) + 2, 2 * CELL)
+        pixels = max(0.5 * reach * math.log(1 / self.params.tol), 2 * CELL)
+        if self.params.follows_noise and not self.params.learns_edges:
+            # The formula's W is well under 1 in noise, which shortens the reach.
+            pixels /= 2
+        pixels = max(pixels, blur_radius(self.params.rho) + 2)
         return math.ceil(min(pixels, 1e9) / CELL) * CELL
 
     def _solve_tiles(self, tiles: list[Tile], share: float) -> list[Outcome]:
@@ -106,6 +110,7 @@ class Smoothing:
         if sum(not channel.is_colour_step for channel in self.channels) < len(planes):
             solved[:] = planes[:, *tile.inner]
         mu, dt = (value if isinstance(value, float) else None for value in (params.mu, params.dt))
+        options = StepOptions(mu, params.relax, dt, params.follows_noise, own_box(tile) if seams else None)
         outcomes: list[Outcome] = []
         for number, (weight, edges) in enumerate(self.weights.of(self.channels, planes, work)):
             channel = self.channels[number]
@@ -114,16 +119,14 @@ class Smoothing:
                 axis = (YCC if self.image.rotation is None else np.eye(3))[channel.index].astype(planes.dtype)
                 data = np.einsum("c,chw->hw", axis, planes, out=work.like("smoothing.chroma", data))
             problem = self._problem(channel, data, weight, edges)
-            solver = solver_class(params.solver, self.image.backend)(
-                problem, StepOptions(mu, params.relax, dt, params.follows_noise), work
-            )
+            solver = solver_class(params.solver, self.image.backend)(problem, options, work)
             stop = self._stop(channel, edges is not None, tile if seams else None, share)
             if seams and outcomes and params.follows_noise and not params.adaptive and self._is_alike(number):
                 # A check that comes too early costs the compiled kernel its whole run.
                 stop = replace(stop, first_check=max(stop.first_check or 1, outcomes[-1].iterations))
             outcomes.append(self._solve_passes(channel, solver, stop))
             if seams:
-                seams[number].record(tile, solver.problem, solver.u, solver.dual())
+                seams[number].record(tile, solver.problem, solver.u, solver.dual_rim(own_box(tile)))
             if channel.is_colour_step:
                 change = np.subtract(solver.u, data, out=data)
                 for index in np.flatnonzero(axis):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from huberden_cli.arrays.rim import Rim, rim_of
 from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.model.energy import EVERYWHERE, Box, Measure, Problem
 from huberden_cli.model.penalties import ConvexPenalty
@@ -19,6 +20,8 @@ class StepOptions:
     dt: float | None = None
     # False for an energy given by its numbers, whose iterates stay the same from release to release.
     may_taper: bool = False
+    # The pixels that will be measured, if that is known beforehand.
+    box: Box | None = None
 
 
 class Solver(ABC):
@@ -54,6 +57,9 @@ class Solver(ABC):
     def dual(self) -> np.ndarray:
         """A point of φ*'s domain, shaped like Du."""
         return self.problem.dual_of(self.u)
+
+    def dual_rim(self, box: Box) -> Rim:
+        return rim_of(self.dual(), box)
 
     def measure(self, box: Box = EVERYWHERE) -> Measure:
         p = self.dual() if isinstance(self.problem.penalty, ConvexPenalty) else None

@@ -6,9 +6,11 @@ total is exactly that of the assembled result, and p is never held whole.
 """
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
+from huberden_cli.arrays.rim import Rim, rim_of
 from huberden_cli.model.energy import Box, Measure, Problem, total
 from huberden_cli.tiles.cutting import Span, Tile
 
@@ -34,12 +36,14 @@ class Seams:
             {tile.rows.start + side for tile in tiles if tile.rows.start for side in (-1, 0)}
         )
 
-    def record(self, tile: Tile, problem: Problem, u: np.ndarray, p: np.ndarray) -> None:
+    def record(self, tile: Tile, problem: Problem, u: np.ndarray, p: Rim) -> None:
+        """`p` is the dual variable around `own_box(tile)`."""
         edges = np.broadcast_to(1, (2, *u.shape)) if problem.edges is None else problem.edges
-        scalars, pairs = (problem.f, problem.weight, u), (edges, *p)
-        _record_lines(self._rows, tile.rows, tile.columns, [*scalars, *(x for pair in pairs for x in pair)])
-        turned = [*scalars, *(x for pair in pairs for x in pair[::-1])]
-        _record_lines(self._columns, tile.columns, tile.rows, [plane.T for plane in turned])
+        *scalars, s = (rim_of(planes, own_box(tile)) for planes in (problem.f, problem.weight, u, edges))
+        rows = [*(one.rows for one in scalars), *s.rows, *chain(*p.rows)]
+        _record_lines(self._rows, tile.rows, tile.columns, np.array(rows))
+        columns = [*(one.columns for one in scalars), *s.columns[::-1], *chain(*p.columns[:, ::-1])]
+        _record_lines(self._columns, tile.columns, tile.rows, np.array(columns))
 
     def measure(self, template: Problem) -> Measure:
         """`template` gives the penalty and the fidelity."""
@@ -55,14 +59,9 @@ class Seams:
         return measure
 
 
-def _record_lines(lines: np.ndarray, across: Span, along: Span, planes: list[np.ndarray]) -> None:
-    sides = (
-        (across.seam_before, 4 * across.number - 2, across.inner.start),
-        (across.seam_after, 4 * across.number, across.inner.stop - 2),
-    )
-    for is_seam, line, position in sides:
-        if is_seam:
-            target = lines[:, line : line + 2, along.start : along.stop]
-            source = (slice(position, position + 2), along.inner)
-            for number, plane in enumerate(planes):
-                target[number] = plane[source]
+def _record_lines(lines: np.ndarray, across: Span, along: Span, rim: np.ndarray) -> None:
+    line = 4 * across.number
+    if across.seam_before:
+        lines[:, line - 2 : line, along.start : along.stop] = rim[:, :2, along.inner]
+    if across.seam_after:
+        lines[:, line : line + 2, along.start : along.stop] = rim[:, 2:, along.inner]

@@ -77,6 +77,25 @@ def test_split_bregman_under_automatic_settings(directed, fidelity, shape, dtype
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), PRECISIONS)
+@pytest.mark.parametrize("shape", [(70, 1), (90, 33), (120, 48)])
+@pytest.mark.parametrize(("inside", "directed"), [(False, False), (True, False), (False, True)])
+@pytest.mark.parametrize("box", [np.s_[9:-8, 9:-7], np.s_[:-8, :], np.s_[3:, :1]], ids=str)
+def test_a_tile_is_measured_as_its_rows_pass(box, inside, directed, shape, dtype, tolerance):
+    problem = replace(random_problem(shape, "adaptive-huber", inside, dtype, directed=directed), fidelity=0.1)
+    options = StepOptions(may_taper=True, box=box)
+    plain, fast = (kind(problem, options, DirtyWorkspace()) for kind in (SplitBregman, CompiledSplitBregman))
+    for iterations in (3, 1):
+        plain.advance(iterations)
+        fast.advance(iterations)
+        assert fast.measure(box) == pytest.approx(plain.measure(box), rel=50 * tolerance, abs=tolerance / 10)
+        for found, expected in zip(
+            (fast.u, *fast.dual_rim(box)), (plain.u, *plain.dual_rim(box)), strict=True
+        ):
+            np.testing.assert_allclose(found, expected, atol=tolerance, equal_nan=False)
+        assert fast.u.flags.c_contiguous == (iterations == 3), "only the first run lets its rows go"
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), PRECISIONS)
 @pytest.mark.parametrize(("shape", "size"), [((16, 16), 48), ((45, 53), 32)])
 def test_similar_patches(shape, size, dtype, tolerance):
     generator = np.random.default_rng(1)

@@ -16,9 +16,9 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs owners and modes")
 @pytest.fixture
 def kept(monkeypatch, tmp_path):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    path = store.path_for("energy.measure", "variant")
+    path = store.path_for("bregman.advance", "variant")
     store.write(path, b"code")
-    assert store.read(path) == b"code" and store.is_compiled("energy.measure")
+    assert store.read(path) == b"code" and store.is_compiled("bregman.advance")
     return path
 
 
@@ -35,21 +35,21 @@ def test_auto_does_not_compile_for_a_small_job_but_uses_what_is_compiled(kept):
 
 
 def test_code_under_another_name_is_not_loaded(kept):
-    assert store.read(kept.rename(store.path_for("energy.measure", "other"))) is None
+    assert store.read(kept.rename(store.path_for("bregman.advance", "other"))) is None
 
 
 def test_numbas_settings_are_in_the_key(kept, monkeypatch):
     monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
-    assert store.is_compiled("energy.measure")
+    assert store.is_compiled("bregman.advance")
     monkeypatch.setenv("NUMBA_OPT", "0")
-    assert not store.is_compiled("energy.measure")
+    assert not store.is_compiled("bregman.advance")
 
 
 def test_numbas_version_is_in_the_key(kept, monkeypatch, tmp_path):
     (tmp_path / "_version.py").write_text("version = '9.0'")
     monkeypatch.setattr(store, "find_spec", lambda _: type("Spec", (), {"origin": str(tmp_path / "x.py")}))
     monkeypatch.setattr(store, "_software", store._software.__wrapped__)
-    assert not store.is_compiled("energy.measure")
+    assert not store.is_compiled("bregman.advance")
 
 
 def test_files_go_when_long_unused_whoever_made_them(kept):

@@ -7,6 +7,7 @@ from scenes import BACKENDS, enlarged, levels_apart, needs_numba, psnr, random_p
 
 from huberden_cli import denoise
 from huberden_cli.arrays.metrics import add_noise
+from huberden_cli.arrays.rim import rim_of
 from huberden_cli.model.energy import Measure
 from huberden_cli.params import Params
 from huberden_cli.pipeline import smoothing, texture_stage
@@ -38,7 +39,7 @@ def test_tiles_and_seams_add_up_to_the_assembled_whole(shape):
         )
         own_u, own_p = generator.random(problem.f.shape), generator.normal(0, 0.02, (2, 2, *problem.f.shape))
         parts.append(problem.measure(own_u, own_p, own_box(tile)))
-        seams.record(tile, problem, own_u, own_p)
+        seams.record(tile, problem, own_u, rim_of(own_p, own_box(tile)))
         u[tile.owned], p[..., *tile.owned] = own_u[tile.inner], own_p[..., *tile.inner]
     assert len(tiles) > 1
     assert reduce(Measure.plus, parts, seams.measure(whole)) == pytest.approx(whole.measure(u, p), rel=1e-12)
