@@ -7,7 +7,6 @@ Gaussian noise of σ 20. Every measurement runs in a process of its own, and the
 """
 
 import argparse
-import json
 import os
 import subprocess
 import sys
@@ -87,8 +86,9 @@ def time_one_method(name: str, level: float, folder: Path) -> None:
         started = time.perf_counter()
         result = method(noisy)
         times.append(time.perf_counter() - started)
-    clean = np.load(folder / "clean.npy", mmap_mode="r")
-    print(json.dumps([min(times), psnr(result[::5], clean[::5])]))
+    # Scoring takes memory too, so the parent does it.
+    np.save(folder / "result.npy", result)
+    print(min(times))
 
 
 def arrays(title: str, clean: np.ndarray, folder: Path, levels: dict[str, float]) -> dict[str, list[float]]:
@@ -99,7 +99,10 @@ def arrays(title: str, clean: np.ndarray, folder: Path, levels: dict[str, float]
     baseline, points = None, {}
     for name, level in levels.items():
         _, peak, printed = launch(sys.executable, __file__, folder, "--child", name, level)
-        seconds, quality = points[name] = json.loads(printed)
+        seconds, quality = points[name] = [
+            float(printed),
+            psnr(np.load(folder / "result.npy")[::5], clean[::5]),
+        ]
         baseline = baseline or seconds
         print(
             f"| {name} | {seconds:.3f} | {baseline / seconds:.1f} | {quality:.2f} | {peak:.0f} |", flush=True

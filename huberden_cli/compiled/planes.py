@@ -9,69 +9,67 @@ from huberden_cli.compiled.simd import Pointer, Vector, filled, inlined, load, m
 
 
 def find_edges(
-    planes: Pointer,
-    mixture: Pointer,
-    taps: Pointer,
-    rows: Pointer,
-    columns: Pointer,
-    line: Pointer,
-    guide: Pointer,
-    smooth: Pointer,
-    q: Pointer,
-    count: int,
-    radius: int,
-    height: int,
-    width: int,
-) -> None:
-    """`rows` and `columns` give the mirrored position of each of −radius..length+radius−1."""
+    planes: Pointer, mixture: Pointer, taps: Pointer, rows: Pointer, columns: Pointer, guide: Pointer,
+    line: Pointer, smooth: Pointer, q: Pointer, count: int, radius: int, height: int, width: int,
+) -> None:  # fmt: skip
+    """Three stages in one pass down the planes, each behind the last, to stay in cache.
+
+    `guide` holds row r in slot r % (2·radius + 1). For each of −radius..length+radius−1, `rows` gives where
+    the mirrored row begins there, and `columns` gives the mirrored column.
+    """
     size = height * width
-    for start in range(0, size, LANES):
-        x, total = min(start, size - LANES), filled(guide, 0)
-        if count == 3:
-            total = mixture[0] * load(planes, x) + mixture[1] * load(planes, size + x)
-            total += mixture[2] * load(planes, 2 * size + x)
-        else:
-            for n in range(count):
-                total += mixture[n] * load(planes, n * size + x)
-        store(guide, x, total)
-
-    # The default ρ's radius as a constant, so that the loops over the taps are unrolled.
-    if radius == 3:
-        _blur(guide, taps, rows, columns, line, smooth, 3, height, width)
-    else:
-        _blur(guide, taps, rows, columns, line, smooth, radius, height, width)
-
-    for row in range(height):
-        at, up, down = row * width, width * min(row, 1), width * min(height - 1 - row, 1)
-        for start in range(1, width - 1, LANES):
-            x = at + min(start, width - 1 - LANES)
-            around = (load(smooth, x - 1), load(smooth, x + 1), load(smooth, x - up), load(smooth, x + down))
-            store(q, x, _half_squares(load(smooth, x), around))
-        for x, inwards in ((at, 1), (at + width - 1, -1)):
-            q[x] = _half_squares(
-                smooth[x], (smooth[x], smooth[x + inwards], smooth[x - up], smooth[x + down])
-            )
+    for front in range(height + radius + 1):
+        if front < height:
+            for start in range(0, width, LANES):
+                x = min(start, width - LANES)
+                at = front * width + x
+                total = mixture[0] * load(planes, at)
+                for n in range(1, count):
+                    total += mixture[n] * load(planes, n * size + at)
+                store(guide, rows[front + radius] + x, total)
+        row = front - radius
+        if 0 <= row < height:
+            # The default ρ's radius as a constant, so that the loops over the taps are unrolled.
+            if radius == 3:
+                _blur_row(guide, taps, rows, columns, line, smooth, 3, row, width)
+            else:
+                _blur_row(guide, taps, rows, columns, line, smooth, radius, row, width)
+        if row >= 1:
+            _add_energy(smooth, q, row - 1, height, width)
 
 
 @inlined
-def _blur(
+def _blur_row(
     guide: Pointer, taps: Pointer, rows: Pointer, columns: Pointer, line: Pointer, smooth: Pointer,
-    radius: int, height: int, width: int,
+    radius: int, row: int, width: int,
 ) -> None:  # fmt: skip
-    for row in range(height):
-        for start in range(0, width, LANES):
-            x, total = min(start, width - LANES), filled(guide, 0)
-            for n in range(2 * radius + 1):
-                total += taps[n] * load(guide, rows[row + n] * width + x)
-            store(line, radius + x, total)
-        for n in range(radius):
-            line[n] = line[radius + columns[n]]
-            line[radius + width + n] = line[radius + columns[radius + width + n]]
-        for start in range(0, width, LANES):
-            x, total = min(start, width - LANES), filled(guide, 0)
-            for n in range(2 * radius + 1):
-                total += taps[n] * load(line, x + n)
-            store(smooth, row * width + x, total)
+    for start in range(0, width, LANES):
+        x, total = min(start, width - LANES), filled(guide, 0)
+        for n in range(2 * radius + 1):
+            total += taps[n] * load(guide, rows[row + n] + x)
+        store(line, radius + x, total)
+    for n in range(radius):
+        line[n] = line[radius + columns[n]]
+        line[radius + width + n] = line[radius + columns[radius + width + n]]
+    for start in range(0, width, LANES):
+        x, total = min(start, width - LANES), filled(guide, 0)
+        for n in range(2 * radius + 1):
+            total += taps[n] * load(line, x + n)
+        store(smooth, row * width + x, total)
+
+
+@inlined
+def _add_energy(smooth: Pointer, q: Pointer, row: int, height: int, width: int) -> None:
+    at, up, down = row * width, width * min(row, 1), width * min(height - 1 - row, 1)
+    # The last vector is read first, since it may overlap samples that are about to change.
+    last = at + width - 1 - LANES
+    before_last = load(q, last)
+    for start in range(at + 1, at + width - 1, LANES):
+        x = min(start, last)
+        around = (load(smooth, x - 1), load(smooth, x + 1), load(smooth, x - up), load(smooth, x + down))
+        store(q, x, (before_last if x == last else load(q, x)) + _half_squares(load(smooth, x), around))
+    for x, inwards in ((at, 1), (at + width - 1, -1)):
+        q[x] += _half_squares(smooth[x], (smooth[x], smooth[x + inwards], smooth[x - up], smooth[x + down]))
 
 
 @inlined

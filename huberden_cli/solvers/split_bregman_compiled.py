@@ -1,7 +1,8 @@
 """Split Bregman on the numba kernels: the same iterates as `SplitBregman`, up to rounding.
 
 Most tiles need only their first run of iterations. That run keeps its variables for just the rows in flight,
-which fit in cache, and measures each as it leaves. If more is asked for, it is repeated with every row kept.
+which fit in cache, and measures each row as it leaves. If more is asked for, it starts again: once in the
+same way, and then with every row kept.
 """
 
 import numpy as np
@@ -16,6 +17,7 @@ from huberden_cli.solvers.split_bregman import choose_scheme, is_even
 
 # Beyond one row for each stage: the row being set up, the row being measured, and the one above that.
 _SPARE_SLOTS = 3
+_PASSING_RUNS = 2
 
 
 class CompiledSplitBregman(Solver):
@@ -36,7 +38,7 @@ class CompiledSplitBregman(Solver):
         columns[:] = 0
         columns[layout.EXISTS, inner] = 1
         columns[layout.HAS_LEFT, inner][1:] = columns[layout.HAS_RIGHT, inner][:-1] = 1
-        self._done, self._slots, self._all_slots = 0, 0, height + 2
+        self._done, self._runs, self._slots, self._all_slots = 0, 0, 0, height + 2
         self.u = f
 
     def prepare(self) -> None:
@@ -51,11 +53,10 @@ class CompiledSplitBregman(Solver):
         self.advance(1)
 
     def advance(self, iterations: int) -> None:
-        box, slots = self.options.box, iterations * (2 * self._scheme.sweeps + 1) + _SPARE_SLOTS
-        is_passing = box is not None and not self._done and iterations > 1 and slots < self._all_slots
-        self._done += iterations
-        if is_passing:
-            self._measured = self._run(iterations, slots, box)
+        self._done, self._runs = self._done + iterations, self._runs + 1
+        box, slots = self.options.box, self._done * (2 * self._scheme.sweeps + 1) + _SPARE_SLOTS
+        if box is not None and self._runs <= _PASSING_RUNS and max(slots, self._slots) < self._all_slots:
+            self._measured = self._run(self._done, slots, box)
         else:
             self._run(iterations if self._slots == self._all_slots else self._done, self._all_slots)
 

@@ -19,11 +19,12 @@ def edge_energy(smooth: np.ndarray, out: np.ndarray, work: Workspace) -> np.ndar
     return out
 
 
-def find_edges(planes: np.ndarray, mixture: np.ndarray, rho: float, out: np.ndarray, work: Workspace) -> None:
-    """Fill the three planes of `out` with a guide mixed from `planes`, its blur, and the blur's q."""
-    guide, smooth, q = out
-    np.einsum("c,chw->hw", mixture.astype(planes.dtype), planes, out=guide)
-    edge_energy(blur(guide, rho, smooth, work), q, work)
+def find_edges(
+    planes: np.ndarray, mixture: np.ndarray, rho: float, smooth: np.ndarray, q: np.ndarray, work: Workspace
+) -> None:
+    """Fill `smooth` with the blur of a guide mixed from `planes`, and add its edge energy to `q`."""
+    guide = np.einsum("c,chw->hw", mixture.astype(planes.dtype), planes, out=work.like("edges.guide", q))
+    q += edge_energy(blur(guide, rho, smooth, work), guide, work)
 
 
 def edge_weight(q: np.ndarray, gain: float, out: np.ndarray, scale: np.ndarray | float = 1.0) -> np.ndarray:

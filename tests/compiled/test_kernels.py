@@ -84,7 +84,7 @@ def test_a_tile_is_measured_as_its_rows_pass(box, inside, directed, shape, dtype
     problem = replace(random_problem(shape, "adaptive-huber", inside, dtype, directed=directed), fidelity=0.1)
     options = StepOptions(may_taper=True, box=box)
     plain, fast = (kind(problem, options, DirtyWorkspace()) for kind in (SplitBregman, CompiledSplitBregman))
-    for iterations in (3, 1):
+    for run_number, iterations in enumerate((3, 1, 2)):
         plain.advance(iterations)
         fast.advance(iterations)
         assert fast.measure(box) == pytest.approx(plain.measure(box), rel=50 * tolerance, abs=tolerance / 10)
@@ -92,7 +92,7 @@ def test_a_tile_is_measured_as_its_rows_pass(box, inside, directed, shape, dtype
             (fast.u, *fast.dual_rim(box)), (plain.u, *plain.dual_rim(box)), strict=True
         ):
             np.testing.assert_allclose(found, expected, atol=tolerance, equal_nan=False)
-        assert fast.u.flags.c_contiguous == (iterations == 3), "only the first run lets its rows go"
+        assert fast.u.flags.c_contiguous == (run_number < 2), "only the first two runs let their rows go"
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), PRECISIONS)
@@ -114,13 +114,15 @@ def test_similar_patches(shape, size, dtype, tolerance):
 
 @pytest.mark.parametrize(("dtype", "tolerance"), PRECISIONS)
 @pytest.mark.parametrize(
-    ("shape", "rho"), [((1, 18), 0.8), ((5, 9), 1), ((3, 33), 12), ((20, 50), 0), ((21, 64), 2)]
+    ("shape", "rho"),
+    [((1, 18), 0.8), ((5, 9), 1), ((3, 33), 12), ((20, 50), 0), ((21, 64), 2), ((30, 41), 0.8)],
 )
 def test_edges_and_finish(shape, rho, dtype, tolerance):
     planes = np.random.default_rng(2).normal(size=(3, *shape)).astype(dtype)
-    found, expected = np.full((2, 3, *shape), np.nan, dtype)
-    formula_compiled.find_edges(planes, np.array([0.2, -1, 0.5]), rho, found, DirtyWorkspace())
-    weights.find_edges(planes, np.array([0.2, -1, 0.5]), rho, expected, DirtyWorkspace())
+    found, expected = np.full((2, 2, *shape), np.nan, dtype)
+    found[1] = expected[1] = planes[0]
+    formula_compiled.find_edges(planes, np.array([0.2, -1, 0.5]), rho, *found, DirtyWorkspace())
+    weights.find_edges(planes, np.array([0.2, -1, 0.5]), rho, *expected, DirtyWorkspace())
     np.testing.assert_allclose(found, expected, atol=tolerance, equal_nan=False)
     for sigmas in ((0.0, 0.0), (0.3, 0.5)):
         found, expected = planes[0].copy(), planes[0].copy()
