@@ -21,19 +21,13 @@ def find_edges(
     for front in range(height + radius + 1):
         if front < height:
             for start in range(0, width, LANES):
-                x = min(start, width - LANES)
-                at = front * width + x
-                total = mixture[0] * load(planes, at)
-                for n in range(1, count):
-                    total += mixture[n] * load(planes, n * size + at)
+                x, total = min(start, width - LANES), filled(guide, 0)
+                for n in range(count):
+                    total += mixture[n] * load(planes, n * size + front * width + x)
                 store(guide, rows[front + radius] + x, total)
         row = front - radius
         if 0 <= row < height:
-            # The default ρ's radius as a constant, so that the loops over the taps are unrolled.
-            if radius == 3:
-                _blur_row(guide, taps, rows, columns, line, smooth, 3, row, width)
-            else:
-                _blur_row(guide, taps, rows, columns, line, smooth, radius, row, width)
+            _blur_row(guide, taps, rows, columns, line, smooth, radius, row, width)
         if row >= 1:
             _add_energy(smooth, q, row - 1, height, width)
 

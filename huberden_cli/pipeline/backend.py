@@ -106,5 +106,5 @@ def working_bytes(samples: int, params: Params) -> int:
     """About the most memory that a solve takes beyond its input and output."""
     if params.solver in ("aos", "explicit"):
         return 200 * samples
-    per_thread, per_sample = (150e6, 8) if params.texture else (100e6 if params.learns_edges else 40e6, 1)
+    per_thread, per_sample = (150e6, 8) if params.texture else (100e6 if params.learns_edges else 50e6, 1)
     return int(min(per_thread * usable_cores(), 600 * samples) + per_sample * samples)

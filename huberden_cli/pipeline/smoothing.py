@@ -65,7 +65,7 @@ class Smoothing:
         size = TILE_SIZES[self.image.backend]
         if self.params.follows_noise and (self.image.backend == "numpy" or not self.params.learns_edges):
             # Less is spent on halos. The network could not afford the memory of larger tiles than numba's.
-            size += size // 4
+            size += size // (4 if self.image.backend == "numpy" else 2)
         return cut_for_threads(shape, size, halo)
 
     def _halo(self) -> int:
