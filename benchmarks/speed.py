@@ -93,7 +93,6 @@ def time_one_method(name: str, level: float, folder: Path) -> None:
 
 def arrays(title: str, clean: np.ndarray, folder: Path, levels: dict[str, float]) -> dict[str, list[float]]:
     """The first of `levels` is the one that the others are compared with. Returns seconds and dB."""
-    np.save(folder / "clean.npy", clean)
     np.save(folder / "noisy.npy", add_noise(clean, SIGMA, 0))
     table(title, "seconds", "times as fast", "dB", "peak MB")
     baseline, points = None, {}

@@ -25,7 +25,7 @@ class Noise:
     # From 0 for white noise to 1 for a camera's, which demosaicing and JPEG have correlated.
     correlated: float = 0.0
     curve: NoiseCurve | None = None
-    # The level in each Haar band, finest first, as a multiple of σ. None for white noise.
+    # The level in each Haar band, finest first, as a multiple of σ. None if white, or not measured.
     bands: tuple[float, ...] | None = None
 
     def blend(self, white: float, camera: float) -> float:

@@ -17,6 +17,7 @@ from huberden_cli.solvers.split_bregman import choose_scheme, is_even
 
 # Beyond one row for each stage: the row being set up, the row being measured, and the one above that.
 _SPARE_SLOTS = 3
+# Each such run repeats every iteration before it.
 _PASSING_RUNS = 2
 
 

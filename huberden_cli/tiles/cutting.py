@@ -1,6 +1,7 @@
 """Cut an image into overlapping tiles."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -69,8 +70,12 @@ def cut_for_threads(shape: tuple[int, ...], size: int, halo: int) -> list[Tile]:
 
 def _spans(length: int, size: int, halo: int) -> list[Span]:
     count = max(1, round(length / max(size, 2 * _ALIGNMENT)))
-    cuts = [round(n * length / count / _ALIGNMENT) * _ALIGNMENT for n in range(count)] + [length]
+    cuts = [round(n * length / count / _ALIGNMENT) * _ALIGNMENT for n in range(count)]
+    return spans_from(cuts, length, halo)
+
+
+def spans_from(starts: Iterable[int], length: int, halo: int) -> list[Span]:
     return [
         Span(number, max(start - halo, 0), start, stop, min(stop + halo, length))
-        for number, (start, stop) in enumerate(pairwise(cuts))
+        for number, (start, stop) in enumerate(pairwise([*starts, length]))
     ]

@@ -51,6 +51,7 @@ class TiledImage:
         """The reverse of `read`. It uses up `planes`, which must be contiguous."""
         if self.rotation is not None:
             _rotate(self.rotation.T, planes, work)
+        packs = self._packs(image)
         for index, (plane, low, high) in enumerate(zip(planes, *self.ranges, strict=True)):
             self.scale.to_stored(plane)
             if self.tones:
@@ -65,9 +66,9 @@ class TiledImage:
                 clipping.finish(plane, *limits, work)
             if image.dtype.kind in "iu":
                 np.rint(plane, out=plane)
-            if not self._packs(image):
+            if not packs:
                 np.copyto(image[box][..., index], plane, casting="unsafe")
-        if self._packs(image):
+        if packs:
             run("planes.pack", image[box], planes, *planes.shape[1:], image.strides[0])
 
     def _packs(self, image: np.ndarray) -> bool:

@@ -18,10 +18,12 @@ from huberden_cli.compiled.loader import run
 from huberden_cli.model.energy import Box
 from huberden_cli.model.penalties import ConvexPenalty
 
+Reader = Callable[..., np.ndarray]  # given a slice for each leading axis, that part of the volume in σ
+
 
 @dataclass(frozen=True)
 class VolumeProblem:
-    read: Callable[..., np.ndarray]  # given a slice for each leading axis, that part of f
+    read: Reader  # of f
     # S is edges·gains: (3, Z, H, W) bytes, for the difference to the next plane, row and column.
     # They are 0 where that would cross the border.
     edges: np.ndarray

@@ -1,6 +1,5 @@
 """S for each difference of a volume, as bytes: the paper's formula, and the learned map of its slices."""
 
-from collections.abc import Callable
 from functools import partial
 from itertools import chain
 
@@ -11,9 +10,8 @@ from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.tiles.cutting import Tile, cut
 from huberden_cli.tiles.threads import TileThreads
 from huberden_cli.volume.cutting import slabs_of_blocks
+from huberden_cli.volume.energy import Reader
 from huberden_cli.weights.learned import LearnedWeights
-
-Reader = Callable[..., np.ndarray]  # given a slice for each leading axis, that part of the volume in σ
 
 FULL = 255
 # The formula's blur over ρ, and the blurred step, in σ, that halves S².
