@@ -1,75 +1,15 @@
-"""The work around the solver: the twins of `weights.find_edges`, `clipping.finish` and two copies.
+"""A tile's way in and out: the twin of `clipping.finish`, and copies from and to 8-bit RGB.
 
-Arrays are unpadded, and a row is at least LANES + 2 long, so its last vector overlaps the one before.
+Arrays are unpadded, and a row is at least LANES long, so its last vector overlaps the one before.
 """
 
 from huberden_cli.arrays.clipping import GAIN, REACH
 from huberden_cli.compiled import LANES
-from huberden_cli.compiled.simd import Pointer, Vector, filled, inlined, load, maximum, minimum, store
+from huberden_cli.compiled.pixels import load_pixels, store_pixels
+from huberden_cli.compiled.simd import Pointer, Vector, inlined, load, maximum, minimum, store
 
-
-def find_edges(
-    planes: Pointer, mixture: Pointer, taps: Pointer, rows: Pointer, columns: Pointer, guide: Pointer,
-    line: Pointer, smooth: Pointer, q: Pointer, count: int, radius: int, height: int, width: int,
-) -> None:  # fmt: skip
-    """Three stages in one pass down the planes, each behind the last, to stay in cache.
-
-    `guide` holds row r in slot r % (2·radius + 1). For each of −radius..length+radius−1, `rows` gives where
-    the mirrored row begins there, and `columns` gives the mirrored column.
-    """
-    size = height * width
-    for front in range(height + radius + 1):
-        if front < height:
-            for start in range(0, width, LANES):
-                x, total = min(start, width - LANES), filled(guide, 0)
-                for n in range(count):
-                    total += mixture[n] * load(planes, n * size + front * width + x)
-                store(guide, rows[front + radius] + x, total)
-        row = front - radius
-        if 0 <= row < height:
-            _blur_row(guide, taps, rows, columns, line, smooth, radius, row, width)
-        if row >= 1:
-            _add_energy(smooth, q, row - 1, height, width)
-
-
-@inlined
-def _blur_row(
-    guide: Pointer, taps: Pointer, rows: Pointer, columns: Pointer, line: Pointer, smooth: Pointer,
-    radius: int, row: int, width: int,
-) -> None:  # fmt: skip
-    for start in range(0, width, LANES):
-        x, total = min(start, width - LANES), filled(guide, 0)
-        for n in range(2 * radius + 1):
-            total += taps[n] * load(guide, rows[row + n] + x)
-        store(line, radius + x, total)
-    for n in range(radius):
-        line[n] = line[radius + columns[n]]
-        line[radius + width + n] = line[radius + columns[radius + width + n]]
-    for start in range(0, width, LANES):
-        x, total = min(start, width - LANES), filled(guide, 0)
-        for n in range(2 * radius + 1):
-            total += taps[n] * load(line, x + n)
-        store(smooth, row * width + x, total)
-
-
-@inlined
-def _add_energy(smooth: Pointer, q: Pointer, row: int, height: int, width: int) -> None:
-    at, up, down = row * width, width * min(row, 1), width * min(height - 1 - row, 1)
-    # The last vector is read first, since it may overlap samples that are about to change.
-    last = at + width - 1 - LANES
-    before_last = load(q, last)
-    for start in range(at + 1, at + width - 1, LANES):
-        x = min(start, last)
-        around = (load(smooth, x - 1), load(smooth, x + 1), load(smooth, x - up), load(smooth, x + down))
-        store(q, x, (before_last if x == last else load(q, x)) + _half_squares(load(smooth, x), around))
-    for x, inwards in ((at, 1), (at + width - 1, -1)):
-        q[x] += _half_squares(smooth[x], (smooth[x], smooth[x + inwards], smooth[x - up], smooth[x + down]))
-
-
-@inlined
-def _half_squares(here: Vector, around: tuple[Vector, ...]) -> Vector:
-    a, b, c, d = around[0] - here, around[1] - here, around[2] - here, around[3] - here
-    return 0.5 * (a * a + b * b + c * c + d * d)
+# The range's low and high end, and the σ of the noise that was clipped at each.
+Limits = tuple[float, float, float, float]
 
 
 @inlined
@@ -82,33 +22,48 @@ def _unbiased(value: Vector, limit: float, sigma: float) -> Vector:
 
 
 def finish(values: Pointer, size: int, low: float, high: float, low_sigma: float, high_sigma: float) -> None:
+    limits = (low, high, low_sigma, high_sigma)
     # The last vector is worked out first, since it may overlap samples that are about to change.
-    last = _finished(load(values, size - LANES), low, high, low_sigma, high_sigma)
+    last = _finished(load(values, size - LANES), limits)
     for x in range(0, size - LANES, LANES):
-        store(values, x, _finished(load(values, x), low, high, low_sigma, high_sigma))
+        store(values, x, _finished(load(values, x), limits))
     store(values, size - LANES, last)
 
 
 @inlined
-def _finished(value: Vector, low: float, high: float, low_sigma: float, high_sigma: float) -> Vector:
+def _finished(value: Vector, limits: Limits) -> Vector:
+    low, high, low_sigma, high_sigma = limits
     return minimum(maximum(_unbiased(_unbiased(value, low, low_sigma), high, -high_sigma), low), high)
 
 
 def unpack(pixels: Pointer, planes: Pointer, height: int, width: int, row_step: int) -> None:
-    """(h, w, 3) samples to (3, h, w) planes."""
+    """(h, w, 3) bytes to (3, h, w) planes."""
     size = height * width
     for row in range(height):
-        for x in range(width):
-            pixel, at = row * row_step + 3 * x, row * width + x
-            red, green, blue = pixels[pixel], pixels[pixel + 1], pixels[pixel + 2]
-            planes[at], planes[size + at], planes[2 * size + at] = red, green, blue
+        for start in range(0, width, LANES):
+            x = min(start, width - LANES)
+            red, green, blue = load_pixels(pixels, row * row_step + 3 * x, planes)
+            store(planes, row * width + x, red)
+            store(planes, size + row * width + x, green)
+            store(planes, 2 * size + row * width + x, blue)
 
 
-def pack(pixels: Pointer, planes: Pointer, height: int, width: int, row_step: int) -> None:
-    """The reverse of `unpack`, for whole numbers that fit."""
+def pack(pixels: Pointer, planes: Pointer, limits: Pointer, height: int, width: int, row_step: int) -> None:
+    """`finish` each plane with its four `limits`, round it, and reverse `unpack`."""
     size = height * width
+    red, green, blue = _four(limits, 0), _four(limits, 4), _four(limits, 8)
     for row in range(height):
-        for x in range(width):
-            pixel, at = row * row_step + 3 * x, row * width + x
-            red, green, blue = planes[at], planes[size + at], planes[2 * size + at]
-            pixels[pixel], pixels[pixel + 1], pixels[pixel + 2] = red, green, blue
+        for start in range(0, width, LANES):
+            x = min(start, width - LANES)
+            at = row * width + x
+            colours = (
+                _finished(load(planes, at), red),
+                _finished(load(planes, size + at), green),
+                _finished(load(planes, 2 * size + at), blue),
+            )
+            store_pixels(pixels, row * row_step + 3 * x, colours)
+
+
+@inlined
+def _four(values: Pointer, first: int) -> Limits:
+    return values[first], values[first + 1], values[first + 2], values[first + 3]

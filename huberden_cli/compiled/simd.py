@@ -43,8 +43,8 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.element).get_value_type(), LANES))
 
 
-def _shuffle(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, LANES), list(lanes)))
+def shuffle(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, len(lanes)), list(lanes)))
 
 
 def _widen(context: Any, builder: Any, value: Any, kind: Any, target: VectorType) -> Any:
@@ -52,7 +52,7 @@ def _widen(context: Any, builder: Any, value: Any, kind: Any, target: VectorType
         return value
     empty = ir.Constant(context.get_value_type(target), ir.Undefined)
     first = builder.insert_element(empty, context.cast(builder, value, kind, target.element), _INDEX(0))
-    return _shuffle(builder, first, empty, [0] * LANES)
+    return shuffle(builder, first, empty, [0] * LANES)
 
 
 def _lanewise(functions: list[Any], emit: Callable[[Any, Any, Any], Any]) -> None:
@@ -158,7 +158,7 @@ def where_positive(_typing: Any, test: Any, chosen: Any, otherwise: Any) -> Any:
 @intrinsic
 def left_neighbours(_typing: Any, before: Any, here: Any) -> Any:
     """The sample to the left of each lane of `here`, given the vector before it."""
-    return here(before, here), lambda _, builder, __, v: _shuffle(
+    return here(before, here), lambda _, builder, __, v: shuffle(
         builder, v[0], v[1], range(LANES - 1, 2 * LANES - 1)
     )
 
@@ -166,14 +166,14 @@ def left_neighbours(_typing: Any, before: Any, here: Any) -> Any:
 @intrinsic
 def right_neighbours(_typing: Any, here: Any, after: Any) -> Any:
     """The sample to the right of each lane of `here`, given the vector after it."""
-    return here(here, after), lambda _, builder, __, v: _shuffle(builder, v[0], v[1], range(1, LANES + 1))
+    return here(here, after), lambda _, builder, __, v: shuffle(builder, v[0], v[1], range(1, LANES + 1))
 
 
 def _two_shuffles(first: Any, second: Any) -> Any:
     @intrinsic
     def rearrange(_typing: Any, left: Any, right: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            halves = [_shuffle(builder, values[0], values[1], lanes) for lanes in (first, second)]
+            halves = [shuffle(builder, values[0], values[1], lanes) for lanes in (first, second)]
             return context.make_tuple(builder, signature.return_type, halves)
 
         return types.UniTuple(left, 2)(left, right), emit

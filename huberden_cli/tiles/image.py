@@ -41,7 +41,7 @@ class TiledImage:
         """`image` is the source, or a result like it. Returns (C, h, w)."""
         window = np.moveaxis(image[box], 2, 0)
         planes = work.array(name, window.shape, self.precision)
-        if self._packs(image):
+        if self._packs(image[box]):
             run("planes.unpack", image[box], planes, *planes.shape[1:], image.strides[0])
         else:
             self.scale.to_working(window, planes)
@@ -51,30 +51,36 @@ class TiledImage:
         """The reverse of `read`. It uses up `planes`, which must be contiguous."""
         if self.rotation is not None:
             _rotate(self.rotation.T, planes, work)
-        packs = self._packs(image)
-        for index, (plane, low, high) in enumerate(zip(planes, *self.ranges, strict=True)):
+        for index, plane in enumerate(planes):
             self.scale.to_stored(plane)
             if self.tones:
                 plane[:] = np.interp(plane, *self.tones[index])
-            low_sigma, high_sigma = (0.0, 0.0) if self.clipped is None else self.clipped[index].tolist()
-            if max(low_sigma, high_sigma) < np.finfo(plane.dtype).tiny:  # its inverse would overflow
-                low_sigma = high_sigma = 0.0
-            limits = (_inwards(low, high), _inwards(high, low), low_sigma, high_sigma)
+        limits = [self._limits(index) for index in range(len(planes))]
+        if self._packs(image[box]):
+            run("planes.pack", image[box], planes, np.array(limits), *planes.shape[1:], image.strides[0])
+            return
+        for index, plane in enumerate(planes):
             if self.backend == "numba" and plane.size >= LANES:
-                run("planes.finish", plane, plane.size, *limits)
+                run("planes.finish", plane, plane.size, *limits[index])
             else:
-                clipping.finish(plane, *limits, work)
+                clipping.finish(plane, *limits[index], work)
             if image.dtype.kind in "iu":
                 np.rint(plane, out=plane)
-            if not packs:
-                np.copyto(image[box][..., index], plane, casting="unsafe")
-        if packs:
-            run("planes.pack", image[box], planes, *planes.shape[1:], image.strides[0])
+            np.copyto(image[box][..., index], plane, casting="unsafe")
 
-    def _packs(self, image: np.ndarray) -> bool:
+    def _limits(self, index: int) -> tuple[float, float, float, float]:
+        """A stored channel's range, and the σ of the noise that was clipped at each end."""
+        low, high = (ends[index] for ends in self.ranges)
+        low_sigma, high_sigma = (0.0, 0.0) if self.clipped is None else self.clipped[index].tolist()
+        if max(low_sigma, high_sigma) < np.finfo(self.precision).tiny:  # its inverse would overflow
+            low_sigma = high_sigma = 0.0
+        return _inwards(low, high), _inwards(high, low), low_sigma, high_sigma
+
+    def _packs(self, window: np.ndarray) -> bool:
         """Whether the kernels copy it. They serve 8-bit RGB that needs no scaling."""
-        is_rgb = image.dtype == np.uint8 and image.shape[2] == 3 and image.strides[1:] == (3, 1)
-        return self.backend == "numba" and is_rgb and (self.scale.offset, self.scale.gain) == (0, 1)
+        is_rgb = window.dtype == np.uint8 and window.shape[2] == 3 and window.strides[1:] == (3, 1)
+        is_plain = (self.scale.offset, self.scale.gain) == (0, 1)
+        return self.backend == "numba" and is_rgb and is_plain and window.shape[1] >= LANES
 
 
 def _inwards(end: np.generic, other: np.generic) -> float:

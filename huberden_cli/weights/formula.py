@@ -20,11 +20,16 @@ def edge_energy(smooth: np.ndarray, out: np.ndarray, work: Workspace) -> np.ndar
 
 
 def find_edges(
-    planes: np.ndarray, mixture: np.ndarray, rho: float, smooth: np.ndarray, q: np.ndarray, work: Workspace
+    planes: np.ndarray, mixtures: np.ndarray, rho: float, smooth: np.ndarray, q: np.ndarray, work: Workspace
 ) -> None:
-    """Fill `smooth` with the blur of a guide mixed from `planes`, and add its edge energy to `q`."""
-    guide = np.einsum("c,chw->hw", mixture.astype(planes.dtype), planes, out=work.like("edges.guide", q))
-    q += edge_energy(blur(guide, rho, smooth, work), guide, work)
+    """Each row of `mixtures` makes a guide. `q` sums their blurs' edge energies; `smooth` is the first blur."""
+    guide, other = work.like("edges.guides", q, 2)
+    for number, mixture in enumerate(mixtures.astype(planes.dtype)):
+        np.einsum("c,chw->hw", mixture, planes, out=guide)
+        if number:
+            q += edge_energy(blur(guide, rho, other, work), guide, work)
+        else:
+            edge_energy(blur(guide, rho, smooth, work), q, work)
 
 
 def edge_weight(q: np.ndarray, gain: float, out: np.ndarray, scale: np.ndarray | float = 1.0) -> np.ndarray:

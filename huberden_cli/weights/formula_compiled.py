@@ -10,13 +10,14 @@ from huberden_cli.weights import formula
 
 
 def find_edges(
-    planes: np.ndarray, mixture: np.ndarray, rho: float, smooth: np.ndarray, q: np.ndarray, work: Workspace
+    planes: np.ndarray, mixtures: np.ndarray, rho: float, smooth: np.ndarray, q: np.ndarray, work: Workspace
 ) -> None:
-    _, height, width = planes.shape
+    (count, height, width), guides = planes.shape, len(mixtures)
     if width < LANES + 2:
-        return formula.find_edges(planes, mixture, rho, smooth, q, work)
+        return formula.find_edges(planes, mixtures, rho, smooth, q, work)
     taps, radius = gaussian_taps(rho).astype(planes.dtype), blur_radius(rho)
     rows, columns = (mirror(np.arange(-radius, n + radius, dtype=np.int64), n) for n in (height, width))
-    guide, line = np.empty((len(taps), width), planes.dtype), np.empty(width + 2 * radius, planes.dtype)
-    arrays = (planes, mixture.astype(planes.dtype), taps, rows % len(taps) * width, columns, guide, line)
-    run("planes.find_edges", *arrays, smooth, q, len(planes), radius, height, width)
+    shapes = ((guides, len(taps), width), (width + 2 * radius,), (guides, 3, width))
+    lookups = (np.ascontiguousarray(mixtures, planes.dtype), taps, rows % len(taps) * width, columns)
+    scratch = (np.empty(shape, planes.dtype) for shape in shapes)
+    run("edges.find_edges", planes, *lookups, *scratch, smooth, q, guides, count, radius, height, width)

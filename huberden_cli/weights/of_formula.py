@@ -50,19 +50,16 @@ class FormulaWeights:
         """Each guide's q, and ℓ for those that lead a channel and whose noise follows brightness."""
         layout, guides, levels = self._layout, self._noise.guides, {}
         energies = work.like("weights.energies", planes[0], len(guides))
-        energies[:] = 0
         smooth = work.like("weights.smooth", planes[0])
         for number, noise in enumerate(guides):
             parts = planes if layout.mean_guide else planes[number : number + 1]
-            self._find_edges(
-                parts, np.full(len(parts), 1 / len(parts)), self._rho, smooth, energies[number], work
-            )
+            mixtures = np.full((1, len(parts)), 1 / len(parts))
+            if layout.mean_guide and self._noise.profiles:
+                # An edge between two equally bright colours is missing from the mean.
+                mixtures = np.vstack([mixtures, YCC[1:] * math.sqrt(_COLOUR_EDGES / 3)])
+            self._find_edges(parts, mixtures, self._rho, smooth, energies[number], work)
             if noise.curve and number in layout.leaders:
                 levels[number] = _levels(noise.curve, smooth)
-        if layout.mean_guide and self._noise.profiles:
-            # An edge between two equally bright colours is missing from the mean.
-            for mixture in YCC[1:] * math.sqrt(_COLOUR_EDGES / 3):
-                self._find_edges(planes, mixture, self._rho, smooth, energies[0], work)
         return energies, levels
 
 

@@ -117,12 +117,13 @@ def test_similar_patches(shape, size, dtype, tolerance):
     ("shape", "rho"),
     [((1, 18), 0.8), ((5, 9), 1), ((3, 33), 12), ((20, 50), 0), ((21, 64), 2), ((30, 41), 0.8)],
 )
-def test_edges_and_finish(shape, rho, dtype, tolerance):
-    planes = np.random.default_rng(2).normal(size=(3, *shape)).astype(dtype)
+@pytest.mark.parametrize(("guides", "count"), [(1, 1), (1, 3), (3, 3), (2, 4)])
+def test_edges_and_finish(shape, rho, guides, count, dtype, tolerance):
+    generator = np.random.default_rng(2)
+    planes, mixtures = generator.normal(size=(count, *shape)).astype(dtype), generator.random((guides, count))
     found, expected = np.full((2, 2, *shape), np.nan, dtype)
-    found[1] = expected[1] = planes[0]
-    formula_compiled.find_edges(planes, np.array([0.2, -1, 0.5]), rho, *found, DirtyWorkspace())
-    weights.find_edges(planes, np.array([0.2, -1, 0.5]), rho, *expected, DirtyWorkspace())
+    formula_compiled.find_edges(planes, mixtures, rho, *found, DirtyWorkspace())
+    weights.find_edges(planes, mixtures, rho, *expected, DirtyWorkspace())
     np.testing.assert_allclose(found, expected, atol=tolerance, equal_nan=False)
     for sigmas in ((0.0, 0.0), (0.3, 0.5)):
         found, expected = planes[0].copy(), planes[0].copy()
@@ -133,14 +134,16 @@ def test_edges_and_finish(shape, rho, dtype, tolerance):
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("rows", [1, -1], ids=["upright", "flipped"])
-def test_tiles_of_bytes_are_read_and_written(rows, dtype):
+@pytest.mark.parametrize("width", [15, 16, 51])
+def test_tiles_of_bytes_are_read_and_written(rows, width, dtype):
     source = np.random.default_rng(3).integers(256, size=(40, 70, 3), dtype=np.uint8)[::rows]
-    box, written = np.s_[3:30, 5:56], []
+    box, written = np.s_[3:30, 5 : 5 + width], []
     for backend in ("numpy", "numba"):
         image = TiledImage(source, find_scale(source, None), dtype, backend, None, channel_ranges(source))
         planes = image.read(source, box, DirtyWorkspace(), "planes")
         np.testing.assert_array_equal(planes, np.moveaxis(source[box], 2, 0))
         written.append(np.zeros_like(source))
-        image.write(1.2 * planes - 20.3, written[-1], box, DirtyWorkspace())
+        # Half of these lie midway between two levels.
+        image.write(1.5 * planes - 60, written[-1], box, DirtyWorkspace())
     assert written[0].any()
     np.testing.assert_array_equal(*written)
