@@ -43,8 +43,8 @@ def store_pixels(_typing: Any, pixels: Any, index: Any, colours: Any) -> Any:
             return builder.trunc(whole, ir.VectorType(ir.IntType(8), LANES))
 
         red, green, blue = (as_bytes(builder.extract_value(values[2], n)) for n in range(3))
-        halves = (shuffle(builder, *pair, range(2 * LANES)) for pair in ((red, green), (blue, blue)))
-        woven = shuffle(builder, *halves, [n // 3 + n % 3 * LANES for n in range(3 * LANES)])
+        first, second = (shuffle(builder, *pair, range(2 * LANES)) for pair in ((red, green), (blue, blue)))
+        woven = shuffle(builder, first, second, [n // 3 + n % 3 * LANES for n in range(3 * LANES)])
         builder.store(woven, _address(builder, *values[:2]), align=1)
 
     return types.void(pixels, types.intp, colours), emit

@@ -1,4 +1,4 @@
-"""The twin of `BlockTerms._regulariser`."""
+"""The twin of `volume.energy._regulariser`."""
 
 from huberden_cli.compiled import LANES
 from huberden_cli.compiled.simd import Pointer, filled, load, maximum, minimum, sqrt, store

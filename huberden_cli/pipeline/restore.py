@@ -72,7 +72,7 @@ def restore(
     weights = (
         LearnedWeights(layout, noise.profiles, params.rho, backend, noise.likeness)
         if is_learned
-        else FormulaWeights(layout, noise, params.rho, backend)
+        else FormulaWeights(layout, noise, params, backend)
     )
     if maps and is_learned:
         maps |= {name: np.ones(shape, np.float32) for name in ("across", "down")}

@@ -10,7 +10,7 @@ import numpy as np
 from huberden_cli.arrays.blur import blur_radius
 from huberden_cli.arrays.colour import YCC
 from huberden_cli.arrays.workspace import Workspace
-from huberden_cli.model.energy import Measure, Problem
+from huberden_cli.model.energy import EVERYWHERE, Measure, Problem
 from huberden_cli.model.penalties import ConvexPenalty
 from huberden_cli.params import PDE_SOLVERS, Params
 from huberden_cli.solvers.base import Solver, StepOptions
@@ -30,7 +30,6 @@ Observer = Callable[[int, int, np.ndarray, Measure], None]
 
 # Images up to this size are solved whole, and their gap is logged at every iteration.
 LARGEST_WHOLE = 512 * 512
-TILE_SIZES = {"numpy": 320, "numba": 512}
 # The opening of a learned map's solve is fitted to reach this gap one iteration early.
 _OPENING_TOL = 1e-3
 # Tiles aim this far below tol, which leaves room for the seams.
@@ -62,11 +61,7 @@ class Smoothing:
         shape = self.image.source.shape
         if self.observe or self.params.solver in PDE_SOLVERS or shape[0] * shape[1] <= LARGEST_WHOLE:
             return cut(shape, max(shape), 0)
-        size = TILE_SIZES[self.image.backend]
-        if self.params.follows_noise and (self.image.backend == "numpy" or not self.params.learns_edges):
-            # Less is spent on halos. The network could not afford the memory of larger tiles than numba's.
-            size += size // (4 if self.image.backend == "numpy" else 2)
-        return cut_for_threads(shape, size, halo)
+        return cut_for_threads(shape, self.weights.tiling.sides[self.image.backend], halo)
 
     def _halo(self) -> int:
         """A border is felt for about √(2a/λh²) pixels for each factor of e."""
@@ -77,10 +72,7 @@ class Smoothing:
                 # Smoothing leaves differences of a few hundredths of σ, which a smaller k does not see.
                 curvature = min(curvature, channel.penalty.b + channel.penalty.c / (0.2 * channel.sigma))
             reach = max(reach, math.sqrt(2 * min(curvature, 1e3) / channel.fidelity))
-        pixels = max(0.5 * reach * math.log(1 / self.params.tol), 2 * CELL)
-        if self.params.follows_noise and not self.params.learns_edges:
-            # The formula's W is well under 1 in noise, which shortens the reach.
-            pixels /= 2
+        pixels = max(0.5 * reach * math.log(1 / self.params.tol), 2 * CELL) * self.weights.tiling.reach
         pixels = max(pixels, blur_radius(self.params.rho) + 2)
         return math.ceil(min(pixels, 1e9) / CELL) * CELL
 
@@ -110,7 +102,9 @@ class Smoothing:
         if sum(not channel.is_colour_step for channel in self.channels) < len(planes):
             solved[:] = planes[:, *tile.inner]
         mu, dt = (value if isinstance(value, float) else None for value in (params.mu, params.dt))
-        options = StepOptions(mu, params.relax, dt, params.follows_noise, own_box(tile) if seams else None)
+        options = StepOptions(
+            mu, params.relax, dt, params.follows_noise, own_box(tile) if seams else EVERYWHERE
+        )
         outcomes: list[Outcome] = []
         for number, (weight, edges) in enumerate(self.weights.of(self.channels, planes, work)):
             channel = self.channels[number]
@@ -126,7 +120,7 @@ class Smoothing:
                 stop = replace(stop, first_check=max(stop.first_check or 1, outcomes[-1].iterations))
             outcomes.append(self._solve_passes(channel, solver, stop))
             if seams:
-                seams[number].record(tile, solver.problem, solver.u, solver.dual_rim(own_box(tile)))
+                seams[number].record(tile, solver.problem, solver.u, solver.dual_rim())
             if channel.is_colour_step:
                 change = np.subtract(solver.u, data, out=data)
                 for index in np.flatnonzero(axis):
@@ -170,7 +164,7 @@ class Smoothing:
         quiet = _QUIET_TILE_SHARE * 0.5 * channel.fidelity * channel.sigma**2 * tile.area
         if is_learned and self.image.rotation is not None and channel.index and not channel.is_colour_step:
             quiet *= _LEFT_BY_COLOUR_STEP
-        return Stop(share * tol, max_iter, own_box(tile), share**4 * tol * quiet, usual)
+        return Stop(share * tol, max_iter, share**4 * tol * quiet, usual)
 
     def _solve_passes(self, channel: Channel, solver: Solver, stop: Stop) -> Outcome:
         """One solve, or with `adaptive` several, each with the first weight times m from the one before."""

@@ -21,6 +21,7 @@ from huberden_cli.solvers.driver import Outcome
 from huberden_cli.texture.pilot import make_pilot
 from huberden_cli.tiles.image import TiledImage
 from huberden_cli.tiles.threads import TileThreads
+from huberden_cli.weights.learned import LearnedWeights
 from huberden_cli.weights.network_inputs import MOST_CONDUCTANCE, THRESHOLD
 from huberden_cli.weights.plan import Channel, Weights
 
@@ -44,6 +45,8 @@ class _Centred(TiledImage):
 
 
 class _EvenWeights:
+    tiling = LearnedWeights.tiling
+
     def of(self, channels: list[Channel], planes: np.ndarray, work: Workspace) -> Iterator[Weights]:
         ones = work.like("weights.planes", planes[0], 2)
         ones[:] = 1

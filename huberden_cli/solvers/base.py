@@ -20,8 +20,8 @@ class StepOptions:
     dt: float | None = None
     # False for an energy given by its numbers, whose iterates stay the same from release to release.
     may_taper: bool = False
-    # The pixels that will be measured, if that is known beforehand.
-    box: Box | None = None
+    # The pixels whose energy and gap count: of a tile, those that are its own.
+    box: Box = EVERYWHERE
 
 
 class Solver(ABC):
@@ -58,12 +58,12 @@ class Solver(ABC):
         """A point of φ*'s domain, shaped like Du."""
         return self.problem.dual_of(self.u)
 
-    def dual_rim(self, box: Box) -> Rim:
-        return rim_of(self.dual(), box)
+    def dual_rim(self) -> Rim:
+        return rim_of(self.dual(), self.options.box)
 
-    def measure(self, box: Box = EVERYWHERE) -> Measure:
+    def measure(self) -> Measure:
         p = self.dual() if isinstance(self.problem.penalty, ConvexPenalty) else None
-        return self.problem.measure(self.u, p, box, self.work)
+        return self.problem.measure(self.u, p, self.options.box, self.work)
 
     def reweight(self, problem: Problem) -> None:
         """Go on from the present variables, with another weight."""

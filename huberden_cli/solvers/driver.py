@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from huberden_cli.errors import ImageError
-from huberden_cli.model.energy import EVERYWHERE, Box, Measure
+from huberden_cli.model.energy import Measure
 
 # Iterations run in one go, so that an interrupt is never kept waiting.
 _LONGEST_RUN = 16
@@ -24,15 +24,14 @@ class Method(Protocol):
 
     def advance(self, iterations: int) -> None: ...
 
-    def measure(self, box: Box = ...) -> Measure: ...
+    def measure(self) -> Measure: ...
 
 
 @dataclass(frozen=True)
 class Stop:
     tol: float
     max_iter: int
-    # The pixels whose gap counts, and an excess they are allowed beyond tol times their dual value.
-    box: Box = EVERYWHERE
+    # An excess that is allowed beyond tol times the dual value.
     allowance: float = 0.0
     # None measures every iteration. A number measures first there, then where the rate so far predicts tol.
     first_check: int | None = None
@@ -60,7 +59,7 @@ def solve(method: Method, stop: Stop, observe: Callable[[int, Measure], None] | 
         run = min(run, _LONGEST_RUN, stop.max_iter - done)
         method.advance(run)
         done += run
-        measure = method.measure(stop.box)
+        measure = method.measure()
         if not math.isfinite(measure.energy):
             raise ImageError(
                 f"the solver overflowed at iteration {done}: the settings are out of scale for it"

@@ -11,7 +11,7 @@ from huberden_cli.arrays.rim import Rim, rim_lines
 from huberden_cli.compiled import LANES, whole_vectors
 from huberden_cli.compiled import bregman_layout as layout
 from huberden_cli.compiled.loader import run
-from huberden_cli.model.energy import EVERYWHERE, Box, Measure, Problem
+from huberden_cli.model.energy import EVERYWHERE, Measure, Problem
 from huberden_cli.solvers.base import Solver
 from huberden_cli.solvers.split_bregman import choose_scheme, is_even
 
@@ -37,7 +37,7 @@ class CompiledSplitBregman(Solver):
         self._inner = inner = slice(LANES, LANES + width)
         self._columns = columns = self.work.array("bregman.columns", (4, stride), f.dtype)
         columns[:] = 0
-        columns[layout.EXISTS, inner] = 1
+        columns[layout.EXISTS, inner] = columns[layout.COUNTED, inner][self.options.box[1]] = 1
         columns[layout.HAS_LEFT, inner][1:] = columns[layout.HAS_RIGHT, inner][:-1] = 1
         self._done, self._runs, self._slots, self._all_slots = 0, 0, 0, height + 2
         self.u = f
@@ -55,9 +55,10 @@ class CompiledSplitBregman(Solver):
 
     def advance(self, iterations: int) -> None:
         self._done, self._runs = self._done + iterations, self._runs + 1
-        box, slots = self.options.box, self._done * (2 * self._scheme.sweeps + 1) + _SPARE_SLOTS
-        if box is not None and self._runs <= _PASSING_RUNS and max(slots, self._slots) < self._all_slots:
-            self._measured = self._run(self._done, slots, box)
+        slots = self._done * (2 * self._scheme.sweeps + 1) + _SPARE_SLOTS
+        is_tile = self.options.box != EVERYWHERE
+        if is_tile and self._runs <= _PASSING_RUNS and max(slots, self._slots) < self._all_slots:
+            self._measured = self._run(self._done, slots, measures=True)
         else:
             self._run(iterations if self._slots == self._all_slots else self._done, self._all_slots)
 
@@ -66,37 +67,33 @@ class CompiledSplitBregman(Solver):
         planes = self._ring[1:-1, layout.DUAL : layout.DUAL + 4, self._inner]
         return planes.transpose(1, 0, 2).reshape(2, 2, *self.u.shape)
 
-    def dual_rim(self, box: Box) -> Rim:
-        return self._rim if self._has_passed(box) else super().dual_rim(box)
+    def dual_rim(self) -> Rim:
+        return self._rim if self._has_passed else super().dual_rim()
 
-    def measure(self, box: Box = EVERYWHERE) -> Measure:
-        if self._has_passed(box):
+    def measure(self) -> Measure:
+        if self._has_passed:
             return self._measured
         self._keep_all_rows()
-        return self._run(0, self._all_slots, box)
+        return self._run(0, self._all_slots, measures=True)
 
-    def _has_passed(self, box: Box) -> bool:
-        return 0 < self._slots < self._all_slots and box == self.options.box
+    @property
+    def _has_passed(self) -> bool:
+        return 0 < self._slots < self._all_slots
 
     def _keep_all_rows(self) -> None:
         if self._slots < self._all_slots:
             self._run(self._done, self._all_slots)
 
-    def _run(self, iterations: int, slots: int, box: Box | None = None) -> Measure:
+    def _run(self, iterations: int, slots: int, measures: bool = False) -> Measure:
         """Go on from the present variables if all their rows were kept, and otherwise from the start."""
         problem, penalty, scheme, work = self.problem, self.problem.convex_penalty, self._scheme, self.work
-        (height, width), dtype, box = problem.f.shape, problem.f.dtype, box or (slice(0), slice(0))
+        (height, width), dtype, box = problem.f.shape, problem.f.dtype, self.options.box
         is_first, self._slots = self._slots < self._all_slots, slots
         if is_first:
             self._ring = work.array("bregman.ring", (slots, layout.PLANES, self._size[1]), dtype)
             self._rim = Rim(np.empty((2, 2, 4, width), dtype), np.empty((2, 2, 4, height), dtype))
-            is_passing = slots < self._all_slots
-            self.u = (
-                work.like("bregman.u", problem.f) if is_passing else self._ring[1:-1, layout.U, self._inner]
-            )
-        counted = self._columns[layout.COUNTED, self._inner]
-        counted[:] = 0
-        counted[box[1]] = 1
+            in_ring = self._ring[1:-1, layout.U, self._inner]
+            self.u = work.like("bregman.u", problem.f) if self._has_passed else in_ring
         shares = np.array([scheme.shares(done) for done in range(self._done - iterations, self._done)], float)
         sums, lines = np.zeros((2, LANES)), np.array(rim_lines(box, (height, width)), np.int64)
         arrays = (self._ring, self._columns, *self._inputs, shares, sums, self.u, lines, *self._rim)
@@ -112,5 +109,6 @@ class CompiledSplitBregman(Solver):
         )
         steps = (scheme.mu, scheme.follows_weight, scheme.omega, problem.fidelity, self.options.relax)
         numbers = map(float, (*steps, penalty.a, penalty.b, penalty.c, penalty.k, problem.inside))
-        run("bregman.advance", *arrays, *counts, *box[0].indices(height)[:2], *numbers)
+        measured_rows = box[0].indices(height)[:2] if measures else (0, 0)
+        run("bregman.advance", *arrays, *counts, *measured_rows, *numbers)
         return Measure(*sums.sum(axis=1).tolist())

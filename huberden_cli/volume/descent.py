@@ -7,11 +7,11 @@ from itertools import chain
 import numpy as np
 
 from huberden_cli.arrays.workspace import Workspace
-from huberden_cli.model.energy import EVERYWHERE, Box, Measure, total
+from huberden_cli.model.energy import Box, Measure, total
 from huberden_cli.tiles.cutting import Tile
 from huberden_cli.tiles.threads import TileThreads
 from huberden_cli.volume.cutting import slabs_of_blocks
-from huberden_cli.volume.energy import BlockTerms, VolumeProblem
+from huberden_cli.volume.energy import VolumeProblem, block_terms
 
 
 class Descent:
@@ -43,8 +43,8 @@ class Descent:
             self._move(waiting)
 
     def _step_of(self, block: Tile, work: Workspace) -> tuple[Box, np.ndarray]:
-        terms = BlockTerms(self._problem, self.u, block.window, work)
-        step = terms.evaluate(self._backend, False)[1][block.inner] * -self._step
+        _, slope = block_terms(self._problem, self.u, block.window, work, self._backend, with_energy=False)
+        step = slope[block.inner] * -self._step
         bits = np.left_shift(self._lead[block.owned], 16, dtype=np.uint32)
         lead = bits.view(np.float32)
         lead += step
@@ -57,10 +57,12 @@ class Descent:
         for box, step in steps:
             self.u[box] += step
 
-    def measure(self, box: Box = EVERYWHERE) -> Measure:
+    def measure(self) -> Measure:
         return reduce(Measure.plus, self._threads.map(self._measure_block, list(chain(*self._slabs))))
 
     def _measure_block(self, block: Tile, work: Workspace) -> Measure:
-        energy, slope = BlockTerms(self._problem, self.u, block.window, work).evaluate(self._backend, True)
+        energy, slope = block_terms(
+            self._problem, self.u, block.window, work, self._backend, with_energy=True
+        )
         excess = total(slope[block.inner] ** 2) / (2 * self._problem.fidelity)
         return Measure(total(energy[block.inner]), excess)

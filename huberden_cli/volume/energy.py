@@ -32,62 +32,59 @@ class VolumeProblem:
     fidelity: float
 
 
-class BlockTerms:
-    """Works on a flattened block between margins, where each neighbour lies a fixed step away."""
+def block_terms(
+    problem: VolumeProblem, u: np.ndarray, window: Box, work: Workspace, backend: str, with_energy: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each voxel's term of E(u), if asked for, and of ∇E(u). Those of the halo mean nothing.
 
-    def __init__(self, problem: VolumeProblem, u: np.ndarray, window: Box, work: Workspace) -> None:
-        """`window` is some rows of some planes."""
-        self._problem, self._window = problem, window
-        _, height, width = shape = u[window].shape
-        self._steps, margin = (height * width, width, 1), height * width + LANES
-        self._span = start, stop = margin, margin + math.prod(shape)
-        # u, the three of S, the two conductances, the regulariser and its gradient.
-        self._rows = work.array("volume.rows", (8, stop + margin), u.dtype)
-        self._rows[:6, :start] = self._rows[:6, stop:] = 0
-        self._views = views = [row[start:stop].reshape(shape) for row in self._rows]
-        views[0][:] = u[window]
-        for view, edges, gain in zip(views[1:], problem.edges, problem.gains, strict=False):
-            np.multiply(edges[window], u.dtype.type(gain), out=view)
-        # Flattened, a plane's last row lies beside the next one's first.
-        views[2][:, -1] = 0
+    `window` is some rows of some planes. It is flattened between margins, so that each neighbour lies a fixed
+    step away.
+    """
+    _, height, width = shape = u[window].shape
+    steps, start = (height * width, width, 1), height * width + LANES
+    stop, penalty = start + math.prod(shape), problem.penalty
+    # u, the three of S, the two conductances, the regulariser and its gradient.
+    rows = work.array("volume.rows", (8, stop + start), u.dtype)
+    rows[:6, :start] = rows[:6, stop:] = 0
+    change, *links, _, _, energy, slope = (row[start:stop].reshape(shape) for row in rows)
+    change[:] = u[window]
+    for link, edges, gain in zip(links, problem.edges, problem.gains, strict=True):
+        np.multiply(edges[window], u.dtype.type(gain), out=link)
+    # Flattened, a plane's last row lies beside the next one's first.
+    links[1][:, -1] = 0
 
-    def evaluate(self, backend: str, with_energy: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Each voxel's term of E(u), if asked for, and of ∇E(u). Those of the halo mean nothing."""
-        problem, penalty = self._problem, self._problem.penalty
-        if backend == "numba":
-            numbers = map(float, (penalty.b, penalty.c, penalty.k))
-            run(
-                "volume.regulariser", self._rows, self._rows.shape[1], *self._span, *self._steps[:2], *numbers
-            )
-        else:
-            self._regulariser(*self._span, with_energy)
-        change, *_, energy, slope = self._views
-        change -= problem.read(*self._window)
-        if with_energy:
-            energy += 0.5 * problem.fidelity * change**2
-        change *= problem.fidelity
-        slope += change
-        return energy, slope
+    if backend == "numba":
+        numbers = map(float, (penalty.b, penalty.c, penalty.k))
+        run("volume.regulariser", rows, rows.shape[1], start, stop, *steps[:2], *numbers)
+    else:
+        _regulariser(rows, start, stop, steps, penalty, with_energy)
+    change -= problem.read(*window)
+    if with_energy:
+        energy += 0.5 * problem.fidelity * change**2
+    change *= problem.fidelity
+    slope += change
+    return energy, slope
 
-    def _regulariser(self, start: int, stop: int, with_energy: bool) -> None:
-        rows, penalty = self._rows, self._problem.penalty
 
-        def at(row: int, step: int = 0) -> np.ndarray:
-            return rows[row, start + step : stop + step]
+def _regulariser(
+    rows: np.ndarray, start: int, stop: int, steps: tuple[int, ...], penalty: ConvexPenalty, with_energy: bool
+) -> None:
+    def at(row: int, step: int = 0) -> np.ndarray:
+        return rows[row, start + step : stop + step]
 
-        squares, fluxes = np.zeros((2, stop - start), rows.dtype), []
-        for row, step in enumerate(self._steps, 1):
-            difference = at(row) * (at(0, step) - at(0))
-            fluxes.append(difference * at(row))
-            difference *= difference
-            squares[0] += difference
-            squares[1, step:] += difference[:-step]
-        lengths = np.sqrt(squares, out=squares)
-        rows[4:6, start:stop] = penalty.diffusivity(lengths)
-        if with_energy:
-            at(6)[:] = penalty.value(lengths).mean(axis=0)
-        at(7)[:] = 0
-        for flux, step in zip(fluxes, self._steps, strict=True):
-            flux *= at(4) + at(5, step)
-            at(7)[:] -= flux
-            at(7)[step:] += flux[:-step]
+    squares, fluxes = np.zeros((2, stop - start), rows.dtype), []
+    for row, step in enumerate(steps, 1):
+        difference = at(row) * (at(0, step) - at(0))
+        fluxes.append(difference * at(row))
+        difference *= difference
+        squares[0] += difference
+        squares[1, step:] += difference[:-step]
+    lengths = np.sqrt(squares, out=squares)
+    rows[4:6, start:stop] = penalty.diffusivity(lengths)
+    if with_energy:
+        at(6)[:] = penalty.value(lengths).mean(axis=0)
+    at(7)[:] = 0
+    for flux, step in zip(fluxes, steps, strict=True):
+        flux *= at(4) + at(5, step)
+        at(7)[:] -= flux
+        at(7)[step:] += flux[:-step]

@@ -22,7 +22,7 @@ def edge_energy(smooth: np.ndarray, out: np.ndarray, work: Workspace) -> np.ndar
 def find_edges(
     planes: np.ndarray, mixtures: np.ndarray, rho: float, smooth: np.ndarray, q: np.ndarray, work: Workspace
 ) -> None:
-    """Each row of `mixtures` makes a guide. `q` sums their blurs' edge energies; `smooth` is the first blur."""
+    """Blur the guide that each of `mixtures` makes, the first into `smooth`, and sum their q."""
     guide, other = work.like("edges.guides", q, 2)
     for number, mixture in enumerate(mixtures.astype(planes.dtype)):
         np.einsum("c,chw->hw", mixture, planes, out=guide)

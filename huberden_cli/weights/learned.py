@@ -13,7 +13,7 @@ from huberden_cli.noise.likeness import Likeness
 from huberden_cli.noise.profile import NoiseProfile
 from huberden_cli.weights.network import CELL, EdgeNetwork
 from huberden_cli.weights.network_inputs import halved, level_maps, spectrum_code
-from huberden_cli.weights.plan import Channel, Weights
+from huberden_cli.weights.plan import Channel, Tiling, Weights
 
 # The map is taken to be as soft as the formula is at this ρ, which is the default.
 _OWN_RHO = 0.8
@@ -27,6 +27,9 @@ _SURE_STEPS = (8.0, 14.0)
 
 class LearnedWeights:
     """RGB is shown to the network at once. Any other channel is shown as grey, helped by its like."""
+
+    # Wider tiles would spend less on halos, but the network's memory grows with them.
+    tiling = Tiling({"numpy": 400, "numba": 512})
 
     def __init__(
         self,

@@ -9,20 +9,26 @@ from huberden_cli.arrays.colour import YCC, ColourLayout
 from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.noise.estimate import NoiseEstimate
 from huberden_cli.noise.level import NoiseCurve
+from huberden_cli.params import Params
 from huberden_cli.weights import formula, formula_compiled
-from huberden_cli.weights.plan import Channel, Weights
+from huberden_cli.weights.plan import Channel, Tiling, Weights
 
 # What an edge in colour alone counts for, beside an equally distinct one in brightness.
 _COLOUR_EDGES = 0.3
 # The noise level is looked up once in each square of this side.
 _CELL = 4
+# Automatic settings leave W well under 1 in noise, which shortens the reach.
+_AUTOMATIC = Tiling({"numpy": 400, "numba": 768}, reach=0.5)
+# An energy given by its numbers keeps its results, and so its tiles.
+_GIVEN = Tiling({"numpy": 320, "numba": 512})
 
 
 class FormulaWeights:
     """Where the noise is ℓ times σ, W = ℓ/(1 + Kq/ℓ²): smoothing is that much stronger, as must edges be."""
 
-    def __init__(self, layout: ColourLayout, noise: NoiseEstimate, rho: float, backend: str) -> None:
-        self._layout, self._noise, self._rho = layout, noise, rho
+    def __init__(self, layout: ColourLayout, noise: NoiseEstimate, params: Params, backend: str) -> None:
+        self._layout, self._noise, self._rho = layout, noise, params.rho
+        self.tiling = _AUTOMATIC if params.follows_noise else _GIVEN
         self._find_edges = (formula_compiled if backend == "numba" else formula).find_edges
 
     def of(self, channels: list[Channel], planes: np.ndarray, work: Workspace) -> Iterator[Weights]:

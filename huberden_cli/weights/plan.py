@@ -50,7 +50,16 @@ class Weights(NamedTuple):
     edges: np.ndarray | None
 
 
+class Tiling(NamedTuple):
+    """The tiles that suit a kind of weights."""
+
+    sides: dict[str, int]  # for each backend
+    reach: float = 1.0  # the share of the usual halo that a border is felt across
+
+
 class Weigher(Protocol):
+    tiling: Tiling
+
     def of(self, channels: list[Channel], planes: np.ndarray, work: Workspace) -> Iterator[Weights]:
         """The weights of each channel in turn, for a tile's (C, h, w) planes."""
 

@@ -42,10 +42,9 @@ class DirtyWorkspace(Workspace):
 @pytest.mark.parametrize("runs", [(1, 5, 2), (3, 1, 2), (4, 2)], ids=str)
 def test_split_bregman(runs, name, inside, directed, shape, dtype, tolerance):
     problem = random_problem(shape, name, inside, dtype, directed=directed)
-    plain, fast = (
-        kind(problem, StepOptions(), DirtyWorkspace()) for kind in (SplitBregman, CompiledSplitBregman)
-    )
     box = (slice(shape[0] // 3, None), slice(shape[1] // 4, shape[1] - shape[1] // 5))
+    options = StepOptions(box=box)
+    plain, fast = (kind(problem, options, DirtyWorkspace()) for kind in (SplitBregman, CompiledSplitBregman))
     for iterations in runs:
         if iterations == runs[-1]:
             for solver in (plain, fast):
@@ -55,7 +54,7 @@ def test_split_bregman(runs, name, inside, directed, shape, dtype, tolerance):
         assert fast.u.dtype == plain.u.dtype == dtype
         np.testing.assert_allclose(fast.u, plain.u, atol=tolerance, equal_nan=False)
         np.testing.assert_allclose(fast.dual(), plain.dual(), atol=tolerance, equal_nan=False)
-        assert fast.measure(box) == pytest.approx(plain.measure(box), rel=50 * tolerance, abs=tolerance / 10)
+        assert fast.measure() == pytest.approx(plain.measure(), rel=50 * tolerance, abs=tolerance / 10)
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), PRECISIONS)
@@ -74,6 +73,7 @@ def test_split_bregman_under_automatic_settings(directed, fidelity, shape, dtype
         fast.advance(iterations)
         np.testing.assert_allclose(fast.u, plain.u, atol=tolerance, equal_nan=False)
         np.testing.assert_allclose(fast.dual(), plain.dual(), atol=tolerance, equal_nan=False)
+        assert fast.measure() == pytest.approx(plain.measure(), rel=50 * tolerance, abs=tolerance / 10)
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), PRECISIONS)
@@ -87,10 +87,8 @@ def test_a_tile_is_measured_as_its_rows_pass(box, inside, directed, shape, dtype
     for run_number, iterations in enumerate((3, 1, 2)):
         plain.advance(iterations)
         fast.advance(iterations)
-        assert fast.measure(box) == pytest.approx(plain.measure(box), rel=50 * tolerance, abs=tolerance / 10)
-        for found, expected in zip(
-            (fast.u, *fast.dual_rim(box)), (plain.u, *plain.dual_rim(box)), strict=True
-        ):
+        assert fast.measure() == pytest.approx(plain.measure(), rel=50 * tolerance, abs=tolerance / 10)
+        for found, expected in zip((fast.u, *fast.dual_rim()), (plain.u, *plain.dual_rim()), strict=True):
             np.testing.assert_allclose(found, expected, atol=tolerance, equal_nan=False)
         assert fast.u.flags.c_contiguous == (run_number < 2), "only the first two runs let their rows go"
 

@@ -13,7 +13,7 @@ from huberden_cli.params import Params
 from huberden_cli.pipeline import smoothing, texture_stage
 from huberden_cli.pipeline.restore import restore
 from huberden_cli.texture import pilot
-from huberden_cli.tiles.cutting import cut
+from huberden_cli.tiles.cutting import cut, cut_for_threads
 from huberden_cli.tiles.seams import Seams, own_box
 
 NOISY = sample("astronaut_noisy")[:200, :230]
@@ -21,7 +21,7 @@ NOISY = sample("astronaut_noisy")[:200, :230]
 
 def use_small_tiles(monkeypatch):
     monkeypatch.setattr(smoothing, "LARGEST_WHOLE", 0)
-    monkeypatch.setattr(smoothing, "TILE_SIZES", {"numpy": 80, "numba": 80})
+    monkeypatch.setattr(smoothing, "cut_for_threads", lambda shape, _, halo: cut_for_threads(shape, 80, halo))
 
 
 @pytest.mark.parametrize("shape", [(100, 133), (1, 300), (300, 3), (65, 64)])
