@@ -89,6 +89,10 @@ class Examples:
                 rng, clean
             )
             noisy = noises.as_bytes(lifted + scene - clean)
+        elif kind == "still_life":
+            clean = self._still_life(rng, size)
+            kind, noisy = ("toned", noises.toned(rng, clean)) if rng.random() < 0.75 else ("none", clean)
+            noisy = noises.as_bytes(noisy)
         elif kind == "counted":
             clean = drawings.specimen(rng, size)[..., :1]
             clean = np.maximum(clean - rng.uniform(0.9, 1) * np.quantile(clean, 0.2), 0)
@@ -135,6 +139,17 @@ class Examples:
         if rng.random() < (0.08 if is_camera else 0.55 if kind in ("shot", "faint") else 0.45):
             scene = scene @ rng.dirichlet([3, 5, 2])[:, None]
         return scene
+
+    def _still_life(self, rng: Generator, size: int) -> np.ndarray:
+        """Print and flat colours among photographed things, from deep shadow to white."""
+        scene = self._photo(rng, size, log_uniform(rng, 0.6, 3))
+        for _ in range(rng.integers(4)):
+            drawn = (drawings.chart, drawings.lettering, drawings.line_art)[rng.integers(3)](rng, size)
+            drawn = rng.uniform(0, 0.2) + rng.uniform(0.4, 0.8) * drawn
+            area = drawings.clouds(rng, size, size / 4)[..., None] > rng.uniform(0, 1)
+            scene = np.where(area, ndimage.gaussian_filter(drawn, rng.uniform(0.5, 1.5), axes=(0, 1)), scene)
+        scene = _regraded(rng, scene, is_camera=False) ** log_uniform(rng, 0.8, 1.8)
+        return scene @ rng.dirichlet([3, 5, 2])[:, None] if rng.random() < 0.6 else scene
 
     def _photo(self, rng: Generator, size: int, reduction: float) -> np.ndarray:
         photo = self._photos[rng.integers(len(self._photos))]

@@ -12,6 +12,7 @@ from huberden_cli.noise import features
 from huberden_cli.noise.survey import PATCH
 from training import drawings
 from training.examples import MIXTURE, Example, Examples
+from training.kept import in_chunks
 
 _MIXTURE = MIXTURE | {
     "white": 0.25, "on_black": 0.03, "shot": 0.16, "none": 0.22, "reduced": 0.17, "grain": 0.13,
@@ -27,14 +28,22 @@ _MIXTURES = {
     60_000: {"chart": 1},
     66_000: {"intensified": 0.4, "silhouette": 0.35, "none": 0.25},
     70_000: {"on_black": 0.5, "white_on_empty": 0.5},
+    72_000: {"still_life": 1},
+    84_000: _MIXTURE | {"defocused": 0.16, "crowded": 0.04, "none": 0.27},
+    110_000: {"intensified": 0.5, "defocused": 0.5},
 }
 # Noise that was there before the tone curve was applied.
 _DEVELOPED = ("sensor", "real", "developed")
-# Many of these examples went through a tone curve and then an edit, so they say nothing either way.
-_EDITED = range(36_000, 54_000)
+# Many of these examples went through another curve, or a camera's and an edit, so they say nothing either way.
+_EDITED = np.r_[36_000:54_000, 72_000:84_000]
 # Each round of training: how many of the examples it draws on, its steps, and its rate.
-ROUNDS = ((60_000, 14_000, 0.008), (72_000, 10_000, 0.003))
-_PATCHES, _BATCH, _CHUNK = 64, 48, 2000
+ROUNDS = (
+    (60_000, 14_000, 0.008),
+    (72_000, 10_000, 0.003),
+    (110_000, 24_000, 0.003),
+    (120_000, 10_000, 0.002),
+)
+_PATCHES, _BATCH = 64, 48
 _WIDTH, _HEADS = 64, 4
 _GREY_LEVEL = 1 / 255
 _OWN_GRAIN = 1.6  # in grey levels
@@ -123,17 +132,13 @@ def _record(examples: Examples, number: int) -> dict[str, np.ndarray]:
 
 
 def records(examples: Examples, count: int, folder: Path) -> dict[str, Tensor]:
-    """The features and the truth of `count` examples. They are kept in `folder`, so that a run can resume."""
-    chunks = []
-    for start in range(0, count, _CHUNK):
-        end = min(start + _CHUNK, count)
-        path = folder / f"noise-examples-{start}-{end}.pt"
-        if not path.exists():
-            rows = [_record(examples, number) for number in range(start, end)]
-            chunk = {name: torch.from_numpy(np.stack([row[name] for row in rows])) for name in rows[0]}
-            torch.save(chunk, path.with_suffix(".part"))
-            path.with_suffix(".part").replace(path)
-        chunks.append(torch.load(path, weights_only=True))
+    """The features and the truth of `count` examples."""
+
+    def make(numbers: range) -> dict[str, Tensor]:
+        rows = [_record(examples, number) for number in numbers]
+        return {name: torch.from_numpy(np.stack([row[name] for row in rows])) for name in rows[0]}
+
+    chunks = list(in_chunks(make, count, folder / "noise-examples"))
     return {name: torch.cat([chunk[name] for chunk in chunks]) for name in chunks[0]}
 
 
@@ -155,5 +160,5 @@ def loss(network: NoiseLevel, data: dict[str, Tensor], seed: int, step: int) -> 
     total += is_white * (white[:, 0] - batch["white"].clamp(min=1e-3).log()).abs()
     kinds = torch.stack([is_white, batch["is_developed"]], 1)
     doubt = functional.binary_cross_entropy_with_logits(odds, kinds, reduction="none")
-    is_known = torch.from_numpy((chosen < _EDITED.start) | (chosen >= _EDITED.stop))
+    is_known = torch.from_numpy(~np.isin(chosen, _EDITED, kind="table"))
     return (total + 0.1 * (doubt[:, 0] + is_known * doubt[:, 1])).mean()

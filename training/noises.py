@@ -208,6 +208,26 @@ def intensified(rng: Generator, clean: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return as_bytes(dim + noise * (log_uniform(rng, 10, 45) / 255 / noise.std())), dim
 
 
+def toned(rng: Generator, clean: np.ndarray) -> np.ndarray:
+    """Fine, even noise seen through any tone curve, such as a film's. The curve's slope is its level."""
+    tones = np.linspace(-1, 2, 385)
+    inside = np.clip(tones, 0, 1)
+    tilt = rng.uniform(-2, -0.2) if rng.random() < 0.75 else rng.uniform(-0.2, 1.2)
+    hump = rng.uniform(-0.2, 0.8) * np.exp(
+        -(((inside - rng.uniform(0.05, 0.6)) / rng.uniform(0.2, 0.5)) ** 2)
+    )
+    toe = rng.choice([0, 1]) * rng.uniform(0, 1.2) * np.exp(-inside / rng.uniform(0.03, 0.12))
+    slope = np.exp(tilt * inside + hump - toe)
+    slope *= log_uniform(rng, 2.5, 22) / 255 / np.sqrt(np.mean(np.interp(clean, tones, slope) ** 2))
+    exposures = np.cumsum((tones[1] - tones[0]) / slope)
+    noise = _normal(rng, clean.shape)
+    noise += rng.choice([0, 1, 4]) * rng.random() * noise.mean(axis=2, keepdims=True)
+    noise = ndimage.gaussian_filter(noise, log_uniform(rng, 0.36, 0.8), axes=(0, 1))
+    noise -= rng.choice([0, 0.6]) * rng.random() * ndimage.gaussian_filter(noise, 1.2, axes=(0, 1))
+    noisy = np.interp(np.interp(clean, tones, exposures) + noise / noise.std(), exposures, tones)
+    return as_jpeg(rng, noisy, 82, 99) if rng.random() < 0.45 else as_bytes(noisy)
+
+
 def compressed_white(rng: Generator, clean: np.ndarray) -> np.ndarray:
     return as_jpeg(rng, white(rng, clean), 60, 97)
 

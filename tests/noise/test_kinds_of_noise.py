@@ -69,6 +69,21 @@ def test_shot_noise_is_followed_and_keeps_intensity():
     assert result.image[:, :40].mean() == pytest.approx(clean[:, :40].mean(), rel=0.01)
 
 
+@pytest.mark.parametrize("scene", ["patches", "photo"])
+@pytest.mark.parametrize("fall", [1.5, 4])
+def test_grey_grain_that_is_strongest_in_the_shadows_is_followed(scene, fall):
+    patches = np.random.default_rng(0).integers(30, 220, (5, 5)).repeat(52, axis=0).repeat(52, axis=1)
+    clean = ndimage.gaussian_filter(patches if scene == "patches" else 25 + 0.8 * CAMERA, 1.0)
+
+    def level(brightness):
+        return 14 / fall ** ((brightness - 30) / 190)
+
+    result = denoise(to_bytes(clean + level(clean) * blurred_noise(clean.shape, 0.6, 1)))
+    brightness, sigma = np.transpose(result.channels[0].noise["by_brightness"])
+    for tone in (45, 200):
+        assert np.interp(tone, brightness, sigma) == pytest.approx(level(tone), rel=0.2)
+
+
 def test_following_brightness_beats_one_sigma():
     noisy = to_bytes(np.random.default_rng(0).poisson(CAMERA / 4) * 4)
     assert (
