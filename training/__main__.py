@@ -1,4 +1,4 @@
-"""Train both networks from a folder of clean photos, and write the files that the package ships.
+"""Train the three networks from a folder of clean photos, and write the files that the package ships.
 
 Stop it at any time: the same command goes on from the last checkpoint. docs/learned.md has the details.
 """
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import torch
 
-from training import edge_map, export, noise_level
+from training import edge_map, export, noise_level, trust
 from training.examples import Examples
 from training.optimiser import train
 
@@ -30,8 +30,8 @@ def main() -> None:
     )
     parser.add_argument(
         "--only",
-        choices=["edge_map", "noise_level"],
-        help="train one network, so that two runs can share the work",
+        choices=["noise_level", "edge_map", "trust"],
+        help="train one network, so that runs can share the work; trust needs the other two in place",
     )
     parser.add_argument("--share", type=float, default=1.0, help="of the full run's length, for a trial")
     parser.add_argument("--seed", type=int, default=0)
@@ -48,7 +48,7 @@ def main() -> None:
     def scaled(count: int) -> int:
         return max(1, round(count * arguments.share))
 
-    if arguments.only != "edge_map":
+    if arguments.only in (None, "noise_level"):
         torch.manual_seed(arguments.seed)
         estimator = noise_level.NoiseLevel()
         for number, (count, steps, rate) in enumerate(noise_level.ROUNDS, 1):
@@ -62,7 +62,7 @@ def main() -> None:
                 arguments.work / f"noise_level-{number}.pt",
             )
         export.noise_level(estimator, arguments.into)
-    if arguments.only != "noise_level":
+    if arguments.only in (None, "edge_map"):
         torch.manual_seed(arguments.seed)
         network = edge_map.EdgeMap().to(memory_format=torch.channels_last)
         for number, course in enumerate(edge_map.ROUNDS, 1):
@@ -75,6 +75,13 @@ def main() -> None:
                 arguments.work / f"edge_map-{number}.pt",
             )
         export.edge_map(network, arguments.into)
+    if arguments.only in (None, "trust"):
+        torch.manual_seed(arguments.seed)
+        judge = trust.Trust().to(memory_format=torch.channels_last)
+        proposals = trust.records(examples, scaled(trust.EXAMPLES), arguments.work)
+        loss = partial(trust.loss, judge, proposals, arguments.seed)
+        train(judge, judge.hidden(), loss, scaled(trust.STEPS), trust.RATE, arguments.work / "trust.pt")
+        export.trust(judge, arguments.into)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import torch
 
 from training.edge_map import EdgeMap, shares
 from training.noise_level import NoiseLevel
+from training.trust import Trust
 
 
 def _save(path: Path, tensors: dict[str, torch.Tensor]) -> None:
@@ -39,3 +40,10 @@ def noise_level(network: NoiseLevel, root: Path) -> None:
     levels, summary = network(*(x[None] for x in given.values()))
     _save(root / "huberden_cli/noise/noise_level.npz", network.state_dict())
     _save(root / "tests/noise/noise_level_answer.npz", given | {"levels": levels[0], "summary": summary[0]})
+
+
+def trust(network: Trust, root: Path) -> None:
+    torch.manual_seed(0)
+    shown = torch.randn(network.embed.in_channels, 9, 13) * 0.3
+    _save(root / "huberden_cli/texture/trust.npz", network.state_dict())
+    _save(root / "tests/texture/trust_answer.npz", {"shown": shown, "shares": network(shown[None])[0]})

@@ -34,7 +34,7 @@ _MIXTURES = {
 }
 # Noise that was there before the tone curve was applied.
 _DEVELOPED = ("sensor", "real", "developed")
-# Many of these examples went through another curve, or a camera's and an edit, so they say nothing either way.
+# Many of these examples went through another curve, or were edited too, so they say nothing either way.
 _EDITED = np.r_[36_000:54_000, 72_000:84_000]
 # Each round of training: how many of the examples it draws on, its steps, and its rate.
 ROUNDS = (

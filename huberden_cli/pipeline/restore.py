@@ -93,7 +93,7 @@ def restore(
     # 4. For `best`, refine that result over similar patches, and solve again.
     channels = [channel for channel in channels if not channel.is_colour_step]
     if has_texture:
-        outcomes = add_texture(corrected, first, params, layout, channels, workers, out)
+        outcomes = add_texture(corrected, first, params, layout, channels, is_learned, workers, out)
         for channel, outcome in zip(channels, outcomes, strict=True):
             results[channel.index].texture = account.summary(outcome, scale)
 

@@ -59,12 +59,13 @@ def add_texture(
     params: Params,
     layout: ColourLayout,
     channels: list[Channel],
+    is_learned: bool,
     threads: TileThreads,
     out: np.ndarray,
 ) -> list[Outcome]:
     """Fill `out`. `first` is the first result, unrounded."""
     threads.begin_stage(_PILOT_PROGRESS)
-    pilot = make_pilot(noisy, first, layout, channels, params.strength, threads)
+    pilot = make_pilot(noisy, first, layout, channels, params.strength, is_learned, threads)
     threads.begin_stage(1)
     image = _Centred(**vars(replace(noisy, source=first)), centre=pilot)
     plain = Params(tol=params.tol, max_iter=params.max_iter)

@@ -10,6 +10,7 @@ from huberden_cli.noise.level import Noise
 from huberden_cli.texture import patches, patches_compiled
 from huberden_cli.texture.settings import settings_for
 from huberden_cli.texture.spectra import Spectra
+from huberden_cli.texture.trust import Proposal, trust
 from huberden_cli.tiles.cutting import Span, Tile, cut_for_threads
 from huberden_cli.tiles.image import TiledImage
 from huberden_cli.tiles.threads import TileThreads
@@ -32,6 +33,7 @@ def make_pilot(
     layout: ColourLayout,
     channels: list[Channel],
     strength: float,
+    is_learned: bool,
     threads: TileThreads,
 ) -> np.ndarray:
     """The whole pilot as (C, H, W), in the solver's channels and working units."""
@@ -71,8 +73,12 @@ def make_pilot(
                 mixed = method.mix_groups(own + filtered * rest, own, groups[scale][chosen], ridges)
                 changes.append(np.subtract(mixed, own, out=mixed))
             change = spectra.joined(changes)
-            change *= busy
-            change *= min(settings.share, 1)
+            if is_learned:
+                role = (channel.noise, layout.is_chroma(channel.index), count == 1)
+                change *= trust(Proposal(first[channel.index], rests[channel.index], change, spread, *role))
+            else:
+                change *= busy
+                change *= min(settings.share, 1)
             pilot[channel.index][tile.owned] += change[tile.inner]
 
     list(threads.map(refine, cut_for_threads(smoothed.shape, TILE_SIZE, _HALO)))
