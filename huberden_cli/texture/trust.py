@@ -47,7 +47,7 @@ def features(proposal: Proposal) -> np.ndarray:
     height, width = proposal.first.shape
     rows, columns = -(-height // CELL), -(-width // CELL)
     unit = proposal.spread[::CELL, ::CELL].ravel()
-    cosines = []
+    cosines: list[np.ndarray] = []
     for plane in proposal[:3]:
         if height % CELL or width % CELL:
             plane = np.pad(plane, ((0, -height % CELL), (0, -width % CELL)), "symmetric")
