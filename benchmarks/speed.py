@@ -23,7 +23,7 @@ from PIL import Image
 from huberden_cli import denoise
 from huberden_cli.arrays.metrics import add_noise
 
-SIGMA = 20
+SIGMA, _ROUNDS = 20, 3
 BASELINE = "scikit-image TV"
 _KINDS = ("fast numba", "fast numpy", "default numba", "default numpy", "best numba")
 HUBERDEN = str(Path(sys.executable).with_name("huberden"))
@@ -95,17 +95,18 @@ def arrays(title: str, clean: np.ndarray, folder: Path, levels: dict[str, float]
     """The first of `levels` is the one that the others are compared with. Returns seconds and dB."""
     np.save(folder / "noisy.npy", add_noise(clean, SIGMA, 0))
     table(title, "seconds", "times as fast", "dB", "peak MB")
-    baseline, points = None, {}
-    for name, level in levels.items():
+    runs: dict[str, list[tuple[float, float]]] = {name: [] for name in levels}
+    qualities = {}
+    # The methods take turns, so that a slow spell hurts them alike.
+    for name, level in [*levels.items()] * _ROUNDS:
         _, peak, printed = launch(sys.executable, __file__, folder, "--child", name, level)
-        seconds, quality = points[name] = [
-            float(printed),
-            psnr(np.load(folder / "result.npy")[::5], clean[::5]),
-        ]
-        baseline = baseline or seconds
-        print(
-            f"| {name} | {seconds:.3f} | {baseline / seconds:.1f} | {quality:.2f} | {peak:.0f} |", flush=True
-        )
+        runs[name].append((float(printed), peak))
+        qualities[name] = psnr(np.load(folder / "result.npy")[::5], clean[::5])
+    points = {name: [min(runs[name])[0], qualities[name]] for name in levels}
+    baseline = next(iter(points.values()))[0]
+    for name, (seconds, quality) in points.items():
+        peak = max(peak for _, peak in runs[name])
+        print(f"| {name} | {seconds:.3f} | {baseline / seconds:.1f} | {quality:.2f} | {peak:.0f} |")
     return points
 
 
