@@ -118,7 +118,8 @@ def test_similar_patches(shape, size, dtype, tolerance):
 @pytest.mark.parametrize(("guides", "count"), [(1, 1), (1, 3), (3, 3), (2, 4)])
 def test_edges_and_finish(shape, rho, guides, count, dtype, tolerance):
     generator = np.random.default_rng(2)
-    planes, mixtures = generator.normal(size=(count, *shape)).astype(dtype), generator.random((guides, count))
+    planes = generator.normal(size=(count, *shape)).astype(dtype)
+    mixtures = generator.uniform(-1, 1, (guides, count))
     found, expected = np.full((2, 2, *shape), np.nan, dtype)
     formula_compiled.find_edges(planes, mixtures, rho, *found, DirtyWorkspace())
     weights.find_edges(planes, mixtures, rho, *expected, DirtyWorkspace())
@@ -133,7 +134,8 @@ def test_edges_and_finish(shape, rho, guides, count, dtype, tolerance):
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("rows", [1, -1], ids=["upright", "flipped"])
 @pytest.mark.parametrize("width", [15, 16, 51])
-def test_tiles_of_bytes_are_read_and_written(rows, width, dtype):
+@pytest.mark.parametrize(("gain", "offset"), [(1.2, 20.3), (1.5, 60)], ids=["fractions", "ties"])
+def test_tiles_of_bytes_are_read_and_written(gain, offset, rows, width, dtype):
     source = np.random.default_rng(3).integers(256, size=(40, 70, 3), dtype=np.uint8)[::rows]
     box, written = np.s_[3:30, 5 : 5 + width], []
     for backend in ("numpy", "numba"):
@@ -141,7 +143,6 @@ def test_tiles_of_bytes_are_read_and_written(rows, width, dtype):
         planes = image.read(source, box, DirtyWorkspace(), "planes")
         np.testing.assert_array_equal(planes, np.moveaxis(source[box], 2, 0))
         written.append(np.zeros_like(source))
-        # Half of these lie midway between two levels.
-        image.write(1.5 * planes - 60, written[-1], box, DirtyWorkspace())
+        image.write(gain * planes - offset, written[-1], box, DirtyWorkspace())
     assert written[0].any()
     np.testing.assert_array_equal(*written)
