@@ -4,8 +4,16 @@ import numpy as np
 
 SIZE = 8
 
+
+def cosine_basis(size: int) -> np.ndarray:
+    """Orthonormal, with one frequency in each row."""
+    n = np.arange(size)
+    norms = np.where(n, (2 / size) ** 0.5, size**-0.5)
+    return np.cos(np.pi * n[:, None] * (2 * n + 1) / (2 * size)) * norms[:, None]
+
+
 _n = np.arange(SIZE)
-BASIS = np.cos(np.pi * _n[:, None] * (2 * _n + 1) / (2 * SIZE)) * np.where(_n, 0.5, SIZE**-0.5)[:, None]
+BASIS = cosine_basis(SIZE)
 # Vertical plus horizontal frequency of each of the 64 filters.
 ORDER = (_n[:, None] + _n).reshape(-1)
 

@@ -4,6 +4,7 @@ Arrays are unpadded, and a row is at least LANES + 2 long, so its last vector ov
 """
 
 from huberden_cli.compiled import LANES
+from huberden_cli.compiled.bregman_rows import copy
 from huberden_cli.compiled.simd import Pointer, Vector, filled, inlined, load, store
 
 # An array, and where a part of it begins.
@@ -39,9 +40,7 @@ def find_edges(
                 else:
                     _blur_row(source, lookups, target, radius, row, width)
                 if guide == 0:
-                    for start in range(0, width, LANES):
-                        x = min(start, width - LANES)
-                        store(smooth, row * width + x, load(blurred, kept + x))
+                    copy(blurred, kept, smooth, row * width, width)
         if row >= 1:
             _energy_row(blurred, q, guides, row - 1, height, width)
 

@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from huberden_cli.arrays.cosine import cosine_basis
 from huberden_cli.arrays.stored import load_arrays
 from huberden_cli.noise.bands import BANDS
 from huberden_cli.noise.level import Noise
+from huberden_cli.weights.network_inputs import in_whole_cells
 
 WEIGHTS_FILE = Path(__file__).with_name("trust.npz")
 CELL = 4
@@ -22,7 +24,7 @@ REACHES = (1, 2)
 MOST_SHARE = 1.5
 
 _n = np.arange(CELL)
-_COSINES = np.cos(np.pi * _n[:, None] * (2 * _n + 1) / (2 * CELL)) * np.where(_n, 2, 1)[:, None] ** 0.5 / CELL
+_COSINES = cosine_basis(CELL) / CELL**0.5  # so that the first term is the mean
 # A cell's cosines in rising order, and where its mean, its slopes and bends, and its finest detail lie.
 _TRANSFORM = np.kron(_COSINES, _COSINES)[np.argsort((_n[:, None] + _n).ravel(), kind="stable")]
 _SCALES = (slice(0, 1), slice(1, 6), slice(6, 16))
@@ -49,10 +51,8 @@ def features(proposal: Proposal) -> np.ndarray:
     unit = proposal.spread[::CELL, ::CELL].ravel()
     cosines: list[np.ndarray] = []
     for plane in proposal[:3]:
-        if height % CELL or width % CELL:
-            plane = np.pad(plane, ((0, -height % CELL), (0, -width % CELL)), "symmetric")
-        cells = plane.reshape(rows, CELL, columns, CELL).transpose(1, 3, 0, 2).reshape(CELL * CELL, -1)
-        found = _TRANSFORM.astype(plane.dtype) @ cells
+        cells = in_whole_cells(plane[None], CELL).reshape(rows, CELL, columns, CELL)
+        found = _TRANSFORM.astype(plane.dtype) @ cells.transpose(1, 3, 0, 2).reshape(CELL * CELL, -1)
         if not cosines:
             # Brightness says nothing, but its steps between cells do.
             found[0] = np.hypot(*np.gradient(found[0].reshape(rows, columns))).ravel()

@@ -12,7 +12,7 @@ from huberden_cli.noise.level import FARTHEST
 from huberden_cli.noise.likeness import Likeness
 from huberden_cli.noise.profile import NoiseProfile
 from huberden_cli.weights.network import CELL, EdgeNetwork
-from huberden_cli.weights.network_inputs import halved, level_maps, spectrum_code
+from huberden_cli.weights.network_inputs import halved, in_whole_cells, level_maps, spectrum_code
 from huberden_cli.weights.plan import Channel, Tiling, Weights
 
 # The map is taken to be as soft as the formula is at this ρ, which is the default.
@@ -99,11 +99,11 @@ class LearnedWeights:
             mixture.astype(planes.dtype), planes.reshape(count, -1), out=mixed.reshape(len(mixture), -1)
         )
         mixed = np.clip(mixed, -FARTHEST, FARTHEST, out=mixed).astype(np.float32, copy=False)
-        shown, mixed = mixed, _in_whole_cells(mixed)
+        shown, mixed = mixed, in_whole_cells(mixed, CELL)
         if lit is None:
             cells = halved(halved(mixed[0])).astype(planes.dtype) * profile.sigma
         else:
-            cells = halved(halved(_in_whole_cells(lit[None])[0]))
+            cells = halved(halved(in_whole_cells(lit[None], CELL)[0]))
         levels = level_maps(cells, profile.sigma, profile.curve)
         shares = self._networks[number].shares(mixed, levels, work)
         shares = np.ascontiguousarray(shares[:, :height, :width], planes.dtype)
@@ -127,8 +127,3 @@ def _part_at_sure_steps(shares: np.ndarray, planes: np.ndarray, loudest: float, 
     kept -= last
     kept *= 1 / (first - last)
     shares.reshape(2, *kept.shape)[:] *= kept.clip(0, 1, out=kept)
-
-
-def _in_whole_cells(planes: np.ndarray) -> np.ndarray:
-    below, right = (-side % CELL for side in planes.shape[1:])
-    return np.pad(planes, ((0, 0), (0, below), (0, right)), mode="symmetric") if below or right else planes

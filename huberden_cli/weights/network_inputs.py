@@ -18,6 +18,12 @@ def halved(planes: np.ndarray) -> np.ndarray:
     return (rows[..., ::2] + rows[..., 1::2]) * planes.dtype.type(0.25)
 
 
+def in_whole_cells(planes: np.ndarray, cell: int) -> np.ndarray:
+    """(C, h, w) planes, mirrored below and to the right up to a multiple of `cell`."""
+    below, right = (-side % cell for side in planes.shape[1:])
+    return np.pad(planes, ((0, 0), (0, below), (0, right)), mode="symmetric") if below or right else planes
+
+
 def cell_brightness(cells: np.ndarray) -> np.ndarray:
     """The brightness that sets the noise level, from the means of 4×4 cells."""
     padded = np.pad(cells, 1, mode="edge")
