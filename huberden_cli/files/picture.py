@@ -50,6 +50,10 @@ class Plane:
     preview: bool = False  # a thumbnail or pyramid level of another plane
     bilevel: bool = False  # stored as black or white, with no shades to denoise
     mosaic: bool = False  # the file says that a colour filter array lay over the sensor
+    # Two tiles that repeat from pixels[0, 0], where the file gives them. The first is the smallest that holds
+    # each site's colour, as uint8: 0 red, 1 green, 2 blue, and anything higher another colour.
+    pattern: np.ndarray | None = None
+    black: np.ndarray | None = None  # (h, w), or (h, w, C) like the pixels: the value of no light
     # Planes of one series have one size and type, and differ in their index along its axes: T, Z, C, or
     # Q where the file gives no name. Axes of length one are left out.
     series: int = 0
@@ -124,7 +128,7 @@ class Plane:
     def _retyped(self, pixels: np.ndarray) -> "Plane":
         if pixels.dtype.name not in OUTPUT_DTYPES:
             raise ValueError(f"new pixels must have the old type, or one of {OUTPUT_DTYPES}")
-        new, dtype = replace(self, pixels=pixels, maximum=None), pixels.dtype
+        new, dtype = replace(self, pixels=pixels, maximum=None, black=None), pixels.dtype
         if self.alpha is not None:
             alpha = (self.alpha / np.float32(self.opaque)).clip(0, 1) * new.opaque
             new = replace(new, alpha=(np.rint(alpha) if new.white else alpha).astype(dtype))
