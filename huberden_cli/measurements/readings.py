@@ -11,7 +11,6 @@ from huberden_cli.measurements.frame import Frame, Reading
 from huberden_cli.measurements.hot_pixels import HotPixels, find_hot_pixels, replaced
 from huberden_cli.measurements.interpolation import find_interpolation
 from huberden_cli.measurements.mosaic import Mosaic, find_mosaic
-from huberden_cli.measurements.point_sources import find_point_sources
 from huberden_cli.measurements.repetition import find_repetition
 from huberden_cli.params import Params
 from huberden_cli.pipeline.result import ChannelResult, Result
@@ -19,7 +18,7 @@ from huberden_cli.pipeline.result import ChannelResult, Result
 _SPECKLE_STRENGTH = 1.7
 
 
-def read_scene(frames: Sequence[Frame], params: Params, is_mosaic: bool, spacing: float = 1.0) -> "Scene":
+def read_scene(frames: Sequence[Frame], params: Params, is_mosaic: bool) -> "Scene":
     """Decide, once for all the frames, how they are to be read. The plain energy takes them as they are."""
     is_automatic = params.follows_noise and params.strength > 0
     is_told = params.sigma != "auto"
@@ -36,8 +35,6 @@ def read_scene(frames: Sequence[Frame], params: Params, is_mosaic: bool, spacing
         scene.read(find_hot_pixels(scene.frames, params.hot_pixels))
     if is_automatic and not is_told:
         scene.read(find_compression(scene.frames))
-    if is_automatic:
-        scene.read(find_point_sources(scene.frames, spacing if params.volume else None))
     return scene
 
 

@@ -53,9 +53,7 @@ def restore_series(
     if params.volume and count < 2:
         raise ImageError("volume needs a stack of two or more planes, and this has a lone one")
     for members in [range(count)] if params.volume else _groups(series):
-        scene = read_scene(
-            [series.frames[index] for index in members], params, series.is_mosaic, series.spacing
-        )
+        scene = read_scene([series.frames[index] for index in members], params, series.is_mosaic)
         stored = series.frames[0].pixels.dtype
         layout = colour_layout(params.color, series.frames[0].pixels.shape[2], series.photo_colors)
         is_unrounded = scene.needs_floats or params.dtype not in ("same", stored.name)
@@ -77,9 +75,7 @@ def restore_series(
 def series_noise(series: Series, params: Params) -> Iterator[tuple[range, list[ChannelResult]]]:
     """Each group of frames that shares its noise, with each channel's name and level. Nothing is solved."""
     for members in _groups(series):
-        scene = read_scene(
-            [series.frames[index] for index in members], params, series.is_mosaic, series.spacing
-        )
+        scene = read_scene([series.frames[index] for index in members], params, series.is_mosaic)
         sigmas = _shared_noise(series, scene, params).sigmas
         names = colour_layout(params.color, len(sigmas), series.photo_colors).names
         channels = [ChannelResult(name, float(sigma)) for name, sigma in zip(names, sigmas, strict=True)]
