@@ -16,7 +16,7 @@ from huberden_cli.pipeline.backend import choose_backend, falls_back
 from huberden_cli.pipeline.measure import measure_sources
 from huberden_cli.pipeline.result import ChannelResult, Result
 from huberden_cli.pipeline.smoothing import Observer, Smoothing
-from huberden_cli.pipeline.texture_stage import add_texture
+from huberden_cli.pipeline.texture_stage import Unconverted, add_texture
 from huberden_cli.texture.pilot import SMALLEST_SIDE
 from huberden_cli.tiles.blas import single_threaded_blas
 from huberden_cli.tiles.image import TiledImage
@@ -86,7 +86,9 @@ def restore(
     workers.begin_stage(_SMOOTHING_SHARE_OF_BEST if has_texture else 1)
     out = np.empty(shape, np.dtype(dtype).newbyteorder("="))
     watcher = observe and account.in_stored_units(observe, scale)
-    tiled, first = (plain, np.empty(shape, precision)) if has_texture else (corrected, out)
+    tiled, first = corrected, out
+    if has_texture:
+        tiled, first = Unconverted(**vars(plain)), np.empty((shape[2], *shape[:2]), precision)
     outcomes = Smoothing(tiled, params, channels, weights, workers, first, watcher, maps).run()
     account.record_smoothing(results, channels, outcomes, noise, scale, is_learned)
 

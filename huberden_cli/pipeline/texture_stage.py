@@ -30,18 +30,24 @@ _PILOT_PROGRESS = 0.9
 
 @dataclass(frozen=True)
 class _Centred(TiledImage):
-    """The solver sees the image less `centre`, which is (C, H, W) in its channels and units."""
+    """The solver sees `first` less `centre`. Both are (C, H, W) in its channels and units."""
 
+    first: np.ndarray = field(kw_only=True)
     centre: np.ndarray = field(kw_only=True)
 
     def read_data(self, box: Box, work: Workspace, name: str) -> np.ndarray:
-        planes = super().read_data(box, work, name)
-        planes -= self.centre[:, *box]
-        return planes
+        return self.first[:, *box] - self.centre[:, *box]
 
     def write(self, planes: np.ndarray, image: np.ndarray, box: Box, work: Workspace) -> None:
         planes += self.centre[:, *box]
         super().write(planes, image, box, work)
+
+
+class Unconverted(TiledImage):
+    """Results stay in the solver's channels and units."""
+
+    def write(self, planes: np.ndarray, image: np.ndarray, box: Box, work: Workspace) -> None:
+        image[:, *box] = planes
 
 
 class _EvenWeights:
@@ -67,7 +73,7 @@ def add_texture(
     threads.begin_stage(_PILOT_PROGRESS)
     pilot = make_pilot(noisy, first, layout, channels, params.strength, is_learned, threads)
     threads.begin_stage(1)
-    image = _Centred(**vars(replace(noisy, source=first)), centre=pilot)
+    image = _Centred(**vars(noisy), first=first, centre=pilot)
     plain = Params(tol=params.tol, max_iter=params.max_iter)
 
     def posed(channel: Channel) -> Channel:

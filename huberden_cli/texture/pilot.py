@@ -11,12 +11,12 @@ from huberden_cli.texture import patches, patches_compiled
 from huberden_cli.texture.settings import settings_for
 from huberden_cli.texture.spectra import Spectra
 from huberden_cli.texture.trust import Proposal, trust
-from huberden_cli.tiles.cutting import Span, Tile, cut_for_threads
+from huberden_cli.tiles.cutting import Span, Tile, cut, cut_for_threads
 from huberden_cli.tiles.image import TiledImage
 from huberden_cli.tiles.threads import TileThreads
 from huberden_cli.weights.plan import Channel
 
-TILE_SIZE, _HALO = 512, 24
+TILE_SIZE, _HALO, _LARGEST_WHOLE = 512, 24, 256 * 256
 # A smaller image cannot fill a group of similar patches.
 SMALLEST_SIDE = 2 * SIZE
 # Patches in a group, and pixels between groups.
@@ -37,13 +37,13 @@ def make_pilot(
     threads: TileThreads,
 ) -> np.ndarray:
     """The whole pilot as (C, H, W), in the solver's channels and working units."""
-    height, width, count = smoothed.shape
+    count, height, width = smoothed.shape
     pilot = np.empty((count, height, width), tiled.precision)
     method = patches_compiled if tiled.backend == "numba" else patches
 
     def refine(tile: Tile, work: Workspace) -> None:
         noisy = tiled.read_data(tile.window, work, "pilot.noisy")
-        first = tiled.read(smoothed, tile.window, work, "pilot.first")
+        first = smoothed[:, *tile.window].copy()
         pilot[:, *tile.owned] = first[:, *tile.inner]
         rests = np.subtract(noisy, first, out=noisy)
         guides, searched = layout.guides(first), None
@@ -81,7 +81,13 @@ def make_pilot(
                 change *= min(settings.share, 1)
             pilot[channel.index][tile.owned] += change[tile.inner]
 
-    list(threads.map(refine, cut_for_threads(smoothed.shape, TILE_SIZE, _HALO)))
+    is_small = height * width <= _LARGEST_WHOLE
+    tiles = (
+        cut((height, width), height + width, 0)
+        if is_small
+        else cut_for_threads((height, width), TILE_SIZE, _HALO)
+    )
+    list(threads.map(refine, tiles))
     return pilot
 
 

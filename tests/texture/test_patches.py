@@ -39,7 +39,7 @@ def test_the_result_is_the_minimiser_centred_on_the_pilot(monkeypatch):
 
     def near(tiled, first, *rest):
         seen["first"], seen["change"] = (
-            first[..., 0].copy(),
+            tiled.scale.to_stored(first[0].copy()),
             np.random.default_rng(0).normal(0, 1, image.shape),
         )
         return tiled.scale.to_working(seen["first"] + seen["change"], np.empty(image.shape))[None]

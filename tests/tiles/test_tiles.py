@@ -104,6 +104,7 @@ def test_tiled_texture_stage_certifies_the_same_energy(monkeypatch):
 def test_tiled_pilot_loses_nothing(monkeypatch):
     clean = enlarged(sample("camera_clean"), 200, 300)
     noisy = add_noise(clean, 20, 0)
+    monkeypatch.setattr(pilot, "_LARGEST_WHOLE", 0)
     tiled = denoise(noisy, "best", backend="numba").image
     monkeypatch.setattr(pilot, "cut_for_threads", lambda shape, size, halo: cut(shape, 1000, halo))
     whole = denoise(noisy, "best", backend="numba").image
