@@ -29,6 +29,8 @@ from huberden_cli.batch.task import (
 )
 from huberden_cli.errors import HuberdenError, ImageError
 from huberden_cli.files.atomic import check_writable
+from huberden_cli.files.conversion import comparable
+from huberden_cli.files.formats.raw.recognising import NEVER_REPLACED, is_original
 from huberden_cli.files.picture import Picture
 from huberden_cli.files.reading import read_picture
 from huberden_cli.files.scoring import score_pictures
@@ -51,6 +53,8 @@ def run_task(
     if task.problem:
         return failure(task, task.problem)
     try:
+        if task.output != STREAM and is_original(task.output):
+            raise ImageError(f"{task.output} {NEVER_REPLACED}")
         if not options.dry_run:
             recover(task)
         if (log := finished_log(task, options)) is not None:
@@ -94,11 +98,13 @@ class _Job:
     def run(self) -> TaskOutcome:
         task, options = self._task, self._options
         started = time.perf_counter()
-        target = format_for(options.extension or task.output)
+        target = format_for(options.extension or task.output, raw=True)
         warnings = self._in_place_warnings()
         picture, reference = self._read_both()
         check_fits(picture, target)
-        input_psnr = None if reference is None else score_pictures(picture, reference)[0]
+        input_psnr = (
+            None if reference is None else score_pictures(comparable(picture, reference), reference)[0]
+        )
         denoised, result = denoise_planes(
             picture,
             self._params(),
@@ -116,7 +122,7 @@ class _Job:
         encode = partial(encode_picture, denoised, target, quality=options.quality, threads=self._threads)
         encoded = self._interruptible(encode)
         del denoised, encode
-        psnr, me = score_pictures(self._interruptible(encoded.as_written), baseline)
+        psnr, me = score_pictures(self._interruptible(partial(encoded.to_compare, baseline)), baseline)
         self._digests["output"] = logs.digest(encoded.data)
 
         log = {

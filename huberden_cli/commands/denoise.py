@@ -22,6 +22,7 @@ from huberden_cli.errors import SettingsError
     help="A folder, - for standard output, or a file, which is replaced if it exists.",
 )
 @click.option("-r", "--recursive", is_flag=True, help="Look inside sub-folders, and mirror them.")
+@click.option("--raw", is_flag=True, help="Take camera RAW files in folders too. Each becomes a DNG.")
 @click.option("--format", "extension", metavar="EXT", help="Write this format, such as png or tif.")
 @click.option(
     "--quality",
@@ -71,6 +72,7 @@ def command(
     inputs: tuple[str, ...],
     output: str | None,
     recursive: bool,
+    raw: bool,
     extension: str | None,
     quality: int | None,
     keep_dates: bool,
@@ -95,6 +97,7 @@ def command(
     \b
       huberden denoise in.png -o out.png
       huberden denoise in.png                  # writes in.denoised.png
+      huberden denoise IMG_0001.CR3            # writes IMG_0001.denoised.dng
       huberden denoise photos/ -o clean/ -r    # run it again to resume
       huberden denoise a.jpg b.jpg -o clean/ -c best --strength 0.7
 
@@ -116,7 +119,7 @@ def command(
         slips.warn_of_missing_output_flag(inputs)
     own_files = (*side_outputs, report) if report else side_outputs
     plan = make_plan(
-        Request(inputs, output, recursive, extension, reference, log_dir, own_files, exclude, not no_log)
+        Request(inputs, output, recursive, extension, reference, log_dir, own_files, exclude, not no_log, raw)
     )
     drawings = None
     if side_outputs:

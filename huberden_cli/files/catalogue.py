@@ -117,13 +117,35 @@ FORMATS = (PNG, JPEG, TIFF, WEBP, AVIF, HEIC, JPEG_XL, BMP, GIF, PNM, NPY, FITS)
 BY_EXTENSION = {extension: format for format in FORMATS for extension in format.extensions}
 IMAGE_EXTENSIONS = frozenset(BY_EXTENSION)
 
-RAW_REFUSAL = "camera RAW is not supported: develop it to a 16-bit TIFF first"
-_RAW_EXTENSION = (
-    r"\.(3fr|arw|cr[23w]|dcr|dng|erf|iiq|kdc|mef|mos|mrw|nef|nrw|orf|pef|raf|rw[2l]|sr[2fw]|x3f)$"
+# RAW stands apart from that list: a scan leaves it out unless asked, and only RAW can be written as RAW.
+DNG = ".dng"
+RAW = Format(
+    "RAW",
+    (DNG,),
+    rb"II\*\x00....CR\x02|IIR[OS]|MMOR|IIU\x00|FUJIFILMCCD|....ftypcrx |II....HEAPCCDR|\x00MRM|FOVb",
+    extra=("raw", "rawpy"),
 )
-_RAW_SIGNATURE = (
-    rb"II\*\x00....CR\x02|IIR[OS]|MMOR|IIU\x00|FUJIFILMCCD|....ftypcrx |II....HEAPCCDR|\x00MRM|FOVb"
+RAW_EXTENSIONS = frozenset(
+    {
+        ".3fr",
+        ".arw",
+        ".cr2",
+        ".cr3",
+        ".crw",
+        ".dcr",
+        DNG,
+        ".erf",
+        ".fff",
+        ".iiq",
+        ".k25",
+        ".kdc",
+        ".mef",
+        ".mos",
+    }
+    | {".mrw", ".nef", ".nrw", ".orf", ".ori", ".pef", ".raf", ".rw2", ".rwl", ".sr2", ".srf", ".srw", ".x3f"}
 )
+NOT_RAW = "only camera RAW can become a DNG: write a TIFF"
+
 _UNSUPPORTED = {
     "JPEG 2000": rb"....jP  |\xff\x4f\xff\x51",
     "Photoshop": rb"8BPS",
@@ -142,8 +164,8 @@ def identify(start: bytes, name: str) -> Format:
     if not start:
         raise ImageError("the file is empty")
     found = next((format for format in FORMATS if begins(format.signature)), None)
-    if found in (None, TIFF) and (begins(_RAW_SIGNATURE) or re.search(_RAW_EXTENSION, name.lower())):
-        raise ImageError(RAW_REFUSAL)
+    if found in (None, TIFF) and (begins(RAW.signature) or name.lower().endswith(tuple(RAW_EXTENSIONS))):
+        return RAW
     if found is None:
         for kind, signature in _UNSUPPORTED.items():
             if begins(signature):

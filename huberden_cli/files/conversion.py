@@ -5,7 +5,7 @@ from typing import Any
 
 from huberden_cli.errors import ImageError
 from huberden_cli.files import colour, samples
-from huberden_cli.files.catalogue import Format
+from huberden_cli.files.catalogue import NOT_RAW, RAW, Format
 from huberden_cli.files.metadata import exif, xmp
 from huberden_cli.files.picture import Metadata, Picture, Plane
 
@@ -24,6 +24,8 @@ def check_fits(picture: Picture, format: Format, dtype: str | None = None) -> No
     `dtype` is the type that the samples must be written in, if one was asked for.
     """
     dtype = dtype or (picture.planes[0].pixels.dtype.name if picture.retyped else None)
+    if format == RAW and picture.format != RAW:
+        raise ImageError(NOT_RAW)
     if dtype and format.dtypes is not None and dtype not in format.dtypes:
         raise ImageError(f"{format.name} cannot hold {dtype} samples (--dtype): write a TIFF")
     if dtype and any(plane.color == "lab" and plane.pixels.dtype != dtype for plane in picture.planes):
@@ -46,7 +48,12 @@ def check_fits(picture: Picture, format: Format, dtype: str | None = None) -> No
             )
 
 
-def convert(picture: Picture, format: Format, warnings: list[str]) -> Picture:
+def comparable(picture: Picture, reference: Picture) -> Picture:
+    """`picture` in the form in which it is scored against `reference`."""
+    return picture
+
+
+def convert(picture: Picture, format: Format, warnings: list[str], threads: int = 1) -> Picture:
     """`picture` as `format` can hold it. What changes is added to `warnings`."""
     check_fits(picture, format)
     if format == picture.format:

@@ -51,7 +51,7 @@ class Plane:
     bilevel: bool = False  # stored as black or white, with no shades to denoise
     mosaic: bool = False  # the file says that a colour filter array lay over the sensor
     # Two tiles that repeat from pixels[0, 0], where the file gives them. The first is the smallest that holds
-    # each site's colour, as uint8: 0 red, 1 green, 2 blue, and anything higher another colour.
+    # each site's colour, as uint8: 0 red, 1 green, 2 blue.
     pattern: np.ndarray | None = None
     black: np.ndarray | None = None  # (h, w), or (h, w, C) like the pixels: the value of no light
     # Planes of one series have one size and type, and differ in their index along its axes: T, Z, C, or

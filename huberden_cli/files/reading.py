@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from huberden_cli.errors import HuberdenError, ImageError
-from huberden_cli.files.catalogue import DEFAULT_MAX_PIXELS, SIGNATURE_BYTES, Format, identify
+from huberden_cli.files.catalogue import DEFAULT_MAX_PIXELS, Format
 from huberden_cli.files.formats import codec_of
+from huberden_cli.files.formats.raw.recognising import format_of
 from huberden_cli.files.picture import Header, Picture
 
 # A pixel limit means little if a header may claim thousands of bands for each pixel.
@@ -51,7 +52,7 @@ def _opened(source: Path | bytes, name: str | None) -> Iterator[tuple[BinaryIO, 
     try:
         with io.BytesIO(source) if isinstance(source, bytes) else open(source, "rb") as opened:
             stream = opened if opened.seekable() else io.BytesIO(opened.read())
-            format = identify(stream.read(SIGNATURE_BYTES), name)
+            format = format_of(stream, name)
             stream.seek(0)
             with codec_failures(f"damaged or unsupported {format.name} file"):
                 yield stream, format

@@ -5,8 +5,8 @@ import os
 from dataclasses import dataclass, replace
 
 from huberden_cli.errors import SettingsError
-from huberden_cli.files.catalogue import BY_EXTENSION, FORMATS, Format
-from huberden_cli.files.conversion import check_fits, convert
+from huberden_cli.files.catalogue import BY_EXTENSION, DNG, FORMATS, RAW, RAW_EXTENSIONS, Format
+from huberden_cli.files.conversion import check_fits, comparable, convert
 from huberden_cli.files.formats import codec_of, library_of
 from huberden_cli.files.picture import EncodeOptions, Picture
 from huberden_cli.files.reading import codec_failures
@@ -22,6 +22,13 @@ class Encoded:
     lossy: bool  # whether the compression itself discards detail
     _given: Picture
     _exact: bool
+    _undeveloped: Picture | None = None
+
+    def to_compare(self, baseline: Picture) -> Picture:
+        """What to score against `baseline`. Sensor data meets sensor data, whatever was written."""
+        if self._undeveloped and baseline.format == RAW:
+            return self._undeveloped
+        return comparable(self.as_written(), baseline)
 
     def as_written(self) -> Picture:
         """The picture that a reader of `data` gets. Decodes only after a lossy encoding."""
@@ -35,14 +42,19 @@ class Encoded:
         )
 
 
-def format_for(path_or_extension: str | os.PathLike[str]) -> Format:
-    """The format that `out.PNG`, `.png` or `png` asks for. Raises SettingsError."""
+def format_for(path_or_extension: str | os.PathLike[str], *, raw: bool = False) -> Format:
+    """The format that `out.PNG`, `.png` or `png` asks for. Raises SettingsError.
+
+    `raw` allows a DNG, for a caller that has made sure not to replace an original with it.
+    """
     text = os.fspath(path_or_extension)
     extension = "." + os.path.basename(text).rpartition(".")[2].lower()
-    if extension not in BY_EXTENSION:
+    if raw and extension in RAW_EXTENSIONS and extension != DNG:
+        raise SettingsError(f"{text}: a camera's own format is never written: use {DNG}")
+    format = RAW if raw and extension == DNG else BY_EXTENSION.get(extension)
+    if format is None:
         known = ", ".join(format.extensions[0] for format in FORMATS)
         raise SettingsError(f"{text}: unknown image extension: use one of {known}")
-    format = BY_EXTENSION[extension]
     if format.extra:  # a missing one should stop the job before the solve
         library_of(format)
     return format
@@ -59,7 +71,7 @@ def encode_picture(
         return Encoded(picture.original, [], False, picture, True)
     options = EncodeOptions(quality, threads or usable_cores())
     with codec_failures(f"cannot encode as {format.name}"):
-        fitted = convert(picture, format, options.warnings)
+        fitted = convert(picture, format, options.warnings, options.threads)
         data = codec_of(format).encode(fitted, options)
     return Encoded(
         data,
@@ -67,4 +79,5 @@ def encode_picture(
         options.lossy,
         fitted,
         options.exact and not options.lossy,
+        picture if picture.format == RAW else None,
     )

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from huberden_cli import terminal
 from huberden_cli.batch.plan.conflicts import SideFiles, find_conflicts
-from huberden_cli.batch.plan.names import has_image_extension
+from huberden_cli.batch.plan.names import has_image_extension, has_raw_extension
 from huberden_cli.batch.plan.pairing import Plan
 from huberden_cli.batch.task import STREAM, RunOptions, Task, is_stream
 from huberden_cli.errors import ImageError, SettingsError
@@ -22,7 +22,7 @@ def check_plan(
 ) -> None:
     choose_backend(options.params, samples=0)  # A missing extra is one error, not one for each file.
     if options.extension is not None:
-        format_for(options.extension)
+        format_for(options.extension, raw=True)
     first = plan.tasks[0]
     if plan.names_output and not first.problem:
         _check_named_output(first, options)
@@ -65,6 +65,8 @@ def _check_named_output(task: Task, options: RunOptions) -> None:
     elif options.extension is None:
         if not os.path.splitext(task.output)[1]:
             raise SettingsError(f"{task.output} has no extension: add one or --format, or a / for a folder")
-        format_for(task.output)
-    elif has_image_extension(task.output) and format_for(task.output) != format_for(options.extension):
+        format_for(task.output, raw=True)
+    elif (has_image_extension(task.output) or has_raw_extension(task.output)) and (
+        format_for(task.output, raw=True) != format_for(options.extension, raw=True)
+    ):
         raise SettingsError(f"--format {options.extension[1:]} contradicts the name {task.output}")

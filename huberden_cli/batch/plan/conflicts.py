@@ -7,6 +7,7 @@ from pathlib import Path
 
 from huberden_cli.batch.plan.scanning import FileId, file_id
 from huberden_cli.batch.task import STREAM, Task, is_stream
+from huberden_cli.files.formats.raw.recognising import NEVER_REPLACED, is_original, is_raw
 
 # The other files that a run writes, each after the option that asks for it, such as --report.
 SideFiles = list[tuple[str, str]]
@@ -18,7 +19,11 @@ def find_conflicts(
     tasks: list[Task], side_files: SideFiles, config: str | None, overwrite: bool
 ) -> list[str]:
     """One line for each conflict."""
-    return [*_shared_targets(tasks, side_files), *_replaced_inputs(tasks, side_files, config, overwrite)]
+    return [
+        *_shared_targets(tasks, side_files),
+        *_replaced_inputs(tasks, side_files, config, overwrite),
+        *(f"{option} {path} {NEVER_REPLACED}" for option, path in side_files if is_original(path)),
+    ]
 
 
 def _writes(tasks: list[Task], side_files: SideFiles) -> Iterator[tuple[str, str, Task | None]]:
@@ -75,6 +80,8 @@ def _replaced_inputs(
         what, reader = readers[identity]
         if task is None:
             yield f"{writer} would replace {what}"
+        elif is_raw(path):
+            yield f"{path} {NEVER_REPLACED}"
         elif not overwrite:
             yield f"{path} is {what}, which is replaced only with --overwrite"
         elif reader is not task and not _is_separate_link(task, identity):

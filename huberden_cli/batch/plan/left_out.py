@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from dataclasses import dataclass, field
 
+from huberden_cli.files.catalogue import RAW_EXTENSIONS
 from huberden_cli.terminal import counted
 
 _MOST_NAMED = 8
@@ -35,7 +36,9 @@ class LeftOut:
             parts.append(f"{counted(self.system_folders.total(), 'system folder')} ({names})")
         if self.excluded:
             parts.append(f"{self.excluded} by --exclude")
-        return "left out " + ", ".join(parts) if parts else ""
+        raw_files = sum(self.extensions[extension] for extension in RAW_EXTENSIONS)
+        hint = f"; --raw takes the {counted(raw_files, 'camera RAW file')}" if raw_files else ""
+        return "left out " + ", ".join(parts) + hint if parts else ""
 
 
 def _first_few(items: list[str]) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from huberden_cli.files.catalogue import IMAGE_EXTENSIONS
+from huberden_cli.files.catalogue import IMAGE_EXTENSIONS, RAW_EXTENSIONS
 
 RESULT_MARK = ".denoised"
 WILDCARD = re.compile(r"[*?[]")
@@ -26,6 +26,10 @@ _HOUSEKEEPING = re.compile(
 
 def has_image_extension(name: str) -> bool:
     return os.path.splitext(name)[1].lower() in IMAGE_EXTENSIONS
+
+
+def has_raw_extension(name: str) -> bool:
+    return os.path.splitext(name)[1].lower() in RAW_EXTENSIONS
 
 
 def is_result(name: str) -> bool:
@@ -53,6 +57,11 @@ def after(pattern: Pattern, name: str) -> Iterator[Pattern]:
         _matches(name, pattern[0]) and (pattern[0].startswith(".") or not name.startswith("."))
     ):
         yield pattern[1:]
+
+
+def singles_out(pattern: Pattern, name: str) -> bool:
+    """Whether `pattern` matches a file for its extension, as `*.CR3` does and `IMG_*` does not."""
+    return () in after(pattern, name) and () not in after(pattern, os.path.splitext(name)[0] + ".jpg")
 
 
 def ends_with(path: str, pattern: str) -> bool:

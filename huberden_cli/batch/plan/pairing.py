@@ -1,17 +1,25 @@
 """Pair each input with its output, log and reference. Nothing is written here."""
 
 import os
+from collections import defaultdict
 from dataclasses import dataclass
 
 from huberden_cli import terminal
-from huberden_cli.batch.plan.names import RESULT_MARK, has_image_extension, is_pattern, is_result
+from huberden_cli.batch.plan.names import (
+    RESULT_MARK,
+    has_image_extension,
+    has_raw_extension,
+    is_pattern,
+    is_result,
+)
 from huberden_cli.batch.plan.references import References
 from huberden_cli.batch.plan.scanning import FoundImage, Scanner
 from huberden_cli.batch.record.logs import is_log, read_log
 from huberden_cli.batch.record.publishing import pending_path
 from huberden_cli.batch.task import STREAM, Task, is_stream
 from huberden_cli.errors import HuberdenError, ImageError, SettingsError
-from huberden_cli.files.catalogue import SIGNATURE_BYTES, identify
+from huberden_cli.files.catalogue import DNG, NOT_RAW
+from huberden_cli.files.formats.raw.recognising import format_of
 
 
 @dataclass(frozen=True)
@@ -29,6 +37,8 @@ class Request:
     side_outputs: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
     write_log: bool = True
+    # Scans take camera RAW files too.
+    raw: bool = False
 
 
 @dataclass(frozen=True)
@@ -63,9 +73,8 @@ def make_plan(request: Request) -> Plan:
         return Plan([_task(found[0], output, os.path.basename(output), request, references)], False, True)
     if request.inputs == (STREAM,):
         raise SettingsError("standard input has no name to use inside a folder: give -o a file")
-    tasks = [_mirrored_task(image, output, request, references) for image in found]
+    tasks = _mirrored_tasks(found, output, request, references)
     folders = tuple(folder for folder in (output, request.log_dir) if folder)
-    tasks = _without_own_results(tasks)
     return Plan(tasks, is_batch, False, folders, left_out, _sidecar_warnings(tasks, request))
 
 
@@ -78,7 +87,8 @@ def _is_folder(output: str, is_batch: bool) -> bool:
         return False
     if os.path.isdir(output) or output.endswith(("/", os.sep)):
         return True
-    return is_batch and not has_image_extension(output) and not os.path.exists(output)
+    is_file_name = has_image_extension(output) or output.lower().endswith(DNG)
+    return is_batch and not is_file_name and not os.path.exists(output)
 
 
 def _find(request: Request) -> tuple[list[FoundImage], str]:
@@ -86,7 +96,7 @@ def _find(request: Request) -> tuple[list[FoundImage], str]:
     if request.inputs == (STREAM,):
         return [FoundImage(STREAM, STREAM)], ""
     own = (request.output, request.reference, request.log_dir, *request.side_outputs)
-    scanner = Scanner(request.recursive, [path for path in own if path], request.exclude)
+    scanner = Scanner(request.recursive, [path for path in own if path], request.exclude, request.raw)
     arguments = scanner.without_excluded(request.inputs) if len(request.inputs) > 1 else request.inputs
     images = {argument: scanner.expand(argument) for argument in arguments}
     empty = [argument for argument in images if not images[argument]]
@@ -111,15 +121,45 @@ def _sidecar_warnings(tasks: list[Task], request: Request) -> tuple[str, ...]:
     return (f"{listed}: sidecars are not copied, and logs take the same names unless --log-dir is given",)
 
 
-def _mirrored_task(image: FoundImage, folder: str | None, request: Request, references: References) -> Task:
-    stem, extension = os.path.splitext(image.name)
+def _mirrored_tasks(
+    found: list[FoundImage], folder: str | None, request: Request, references: References
+) -> list[Task]:
+    """Where a.CR3 and a.JPG would both become a.tif, the RAW file's result is a.CR3.tif."""
+    images = {_mirrored_task(image, folder, request, references): image for image in found}
+    tasks = _without_own_results(list(images))
+    kinds = defaultdict(set)
+    for task in tasks:
+        if not task.problem:
+            kinds[task.output.casefold()].add(_extension(task.source))
+    renamed = [
+        _mirrored_task(images[task], folder, request, references, whole_name=True)
+        if has_raw_extension(task.source)
+        and len(kinds[task.output.casefold()]) > 1
+        and _extension(task.source) != _extension(task.output)
+        else task
+        for task in tasks
+    ]
+    return tasks if renamed == tasks else _without_own_results(renamed)
+
+
+def _extension(name: str) -> str:
+    return os.path.splitext(name)[1].lower()
+
+
+def _mirrored_task(
+    image: FoundImage, folder: str | None, request: Request, references: References, whole_name: bool = False
+) -> Task:
+    stem, extension = (image.name, "") if whole_name else os.path.splitext(image.name)
     if is_stream(image.path):
         image = image._replace(problem="a pipe or device is read only on its own, with -o FILE")
     if request.extension:
         extension = request.extension
+        if extension == DNG and has_image_extension(image.name):
+            image = image._replace(problem=image.problem or NOT_RAW)
     elif not image.problem and not has_image_extension(image.name):
         try:
-            stem, extension = image.name, _extension_by_content(image.path)
+            extension = _extension_by_content(image.path)
+            stem = stem if extension == DNG and has_raw_extension(image.name) else image.name
         except (HuberdenError, OSError) as error:
             image = image._replace(problem=terminal.describe(error))
     if folder is not None:
@@ -131,7 +171,7 @@ def _mirrored_task(image: FoundImage, folder: str | None, request: Request, refe
 
 def _extension_by_content(path: str) -> str:
     with open(path, "rb") as file:
-        return identify(file.read(SIGNATURE_BYTES), path).extensions[0]
+        return format_of(file, path).extensions[0]
 
 
 def _task(image: FoundImage, output: str, name: str, request: Request, references: References) -> Task:

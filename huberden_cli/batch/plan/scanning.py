@@ -35,8 +35,10 @@ def file_id(path: str | int) -> FileId | None:
 class Scanner:
     """Finds images in sorted order, keeping out of the run's `own` files and folders unless one is named."""
 
-    def __init__(self, recursive: bool, own: Iterable[str] = (), exclude: Iterable[str] = ()) -> None:
-        self._recursive = recursive
+    def __init__(
+        self, recursive: bool, own: Iterable[str] = (), exclude: Iterable[str] = (), raw: bool = False
+    ) -> None:
+        self._recursive, self._raw = recursive, raw
         self._own = {file_id(path) for path in own} - {None}
         self._exclude = tuple(exclude)
         self.left_out = LeftOut()
@@ -82,7 +84,7 @@ class Scanner:
                     continue
                 if not os.path.isdir(entry):
                     if rest & {(), ("**",)}:
-                        found.extend(self._image(os.path.join(root, name), name))
+                        found.extend(self._image(os.path.join(root, name), name, wanted))
                 elif self._enters(entry, wanted, rest):
                     (linked if entry.is_symlink() else real).append((name, rest - {()}))
         return sorted(found, key=lambda image: image.name)
@@ -96,10 +98,10 @@ class Scanner:
         self.left_out.sub_folders += rest == {()}
         return rest != {()}
 
-    def _image(self, path: str, name: str) -> Iterator[FoundImage]:
+    def _image(self, path: str, name: str, wanted: set[Pattern]) -> Iterator[FoundImage]:
         if self._is_own(path) or _needs_no_mention(path) or self._excludes(path):
             return
-        if not names.has_image_extension(name):
+        if not self._takes(os.path.basename(name), wanted):
             self.left_out.add_other_file(name)
         elif _is_in_an_output_folder(path, name):
             self.left_out.earlier_results += 1
@@ -107,6 +109,11 @@ class Scanner:
             yield FoundImage(path, name)
         elif not os.path.exists(path):
             yield FoundImage(path, name, "a link to a file that is not there")
+
+    def _takes(self, name: str, wanted: set[Pattern]) -> bool:
+        if names.has_raw_extension(name):
+            return self._raw or any(names.singles_out(pattern, name) for pattern in wanted)
+        return names.has_image_extension(name)
 
     def _is_own(self, path: str) -> bool:
         return bool(self._own) and file_id(path) in self._own
@@ -120,7 +127,7 @@ class Scanner:
 def _needs_no_mention(path: str) -> bool:
     """Our own results and logs, and the system's files."""
     stem, extension = os.path.splitext(path)
-    if extension == ".json" and names.has_image_extension(stem):
+    if extension == ".json" and (names.has_image_extension(stem) or names.has_raw_extension(stem)):
         return is_log(path)
     return names.is_result(path) or names.is_housekeeping(os.path.basename(path))
 

@@ -40,7 +40,7 @@ class Tag:
 
     def numbers(self, order: str) -> tuple[int, ...]:
         """Rationals come as numerator, denominator, and so on."""
-        if self.raw is None:
+        if not self.raw:
             return ()
         return tuple(
             number for value in struct.iter_unpack(order + _FORMATS[self.kind], self.raw) for number in value

@@ -15,6 +15,7 @@ def test_the_summary_counts_other_files_by_extension_and_names_r():
     assert denoise("in", "-o", "out").stderr.splitlines()[-1] == (
         "left out 5 other files (2 .cr2, 1 with no extension, 1 .pgw, 1 .xmp), "
         "2 sub-folders (-r looks inside sub-folders)"
+        "; --raw takes the 2 camera RAW files"
     )
 
 

@@ -11,7 +11,7 @@ import tifffile
 from tifffile import PHOTOMETRIC
 
 from huberden_cli.errors import ImageError
-from huberden_cli.files.catalogue import RAW_REFUSAL, TIFF
+from huberden_cli.files.catalogue import TIFF
 from huberden_cli.files.formats.tiff import pages as tiff_pages
 from huberden_cli.files.formats.tiff import stacks as tiff_stacks
 from huberden_cli.files.formats.tiff import tags as tiff_tags
@@ -126,19 +126,14 @@ def _directories(stream: BinaryIO) -> Iterator[_Directory]:
             yield _Directory(page, tags, frames, len(below))
             for place in below:
                 tags = reader.tags(place, tiff_tags.STRUCTURE)
-                yield _Directory(_checked_page(file, place, index, tags, below=True), tags, 1, 0)
+                yield _Directory(_checked_page(file, place, index, tags), tags, 1, 0)
 
 
 def _checked_page(
-    file: tifffile.TiffFile, offset: int, index: int, tags: tuple[Tag, ...], *, below: bool = False
+    file: tifffile.TiffFile, offset: int, index: int, tags: tuple[Tag, ...]
 ) -> tifffile.TiffPage:
     file.filehandle.seek(offset)
     page = tifffile.TiffPage(file, index)
-    is_dng = tiff_tags.find(tags, tiff_tags.DNG_VERSION) is not None
-    # Cameras hide their mosaic below a preview, or pack it in a way of their own.
-    is_raw = page.photometric == PHOTOMETRIC.CFA and (below or not tiff_pages.is_lossless(page))
-    if is_dng or is_raw or page.photometric == PHOTOMETRIC.LINEAR_RAW:
-        raise ImageError(RAW_REFUSAL)
     if any(tag.code in tiff_tags.STRUCTURE and tag.code not in page.tags for tag in tags):
         raise ImageError("the file is truncated or damaged: a tag that describes the pixels is unreadable")
     if page.dtype is None or page.dtype.kind not in "buif":

@@ -11,6 +11,7 @@ from huberden_cli.errors import ImageError
 from huberden_cli.files.formats.tiff import stacks as tiff_stacks
 from huberden_cli.files.formats.tiff import tags as tiff_tags
 from huberden_cli.files.formats.tiff.tags import COLOR_MAP, DESCRIPTION
+from huberden_cli.files.metadata.cfa import pattern_in_tags
 from huberden_cli.files.metadata.tag_directories import Tag
 from huberden_cli.files.picture import Color, Plane
 
@@ -138,8 +139,11 @@ def unpack(
     if photometric == PHOTOMETRIC.MINISWHITE and no_data is None:
         storage = replace(storage, inverted=volume.dtype.name in ("uint8", "uint16"))
     planes = [_plane(samples, storage, maximum, no_data, source.is_reduced) for samples in volume]
-    if photometric == PHOTOMETRIC.CFA or tiff_tags.find(tags, tiff_tags.CFA_PATTERN):
-        planes = [replace(plane, mosaic=plane.color == "grey") for plane in planes]
+    if planes[0].color == "grey" and (
+        photometric == PHOTOMETRIC.CFA or tiff_tags.find(tags, tiff_tags.CFA_PATTERN)
+    ):
+        pattern = pattern_in_tags(tags, source.parent.byteorder)
+        planes = [replace(plane, mosaic=True, pattern=pattern) for plane in planes]
     return Page(storage, tags), planes
 
 

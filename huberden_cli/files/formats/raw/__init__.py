@@ -1,0 +1,1 @@
+"""Camera RAW: read through LibRaw, and written as DNG."""
