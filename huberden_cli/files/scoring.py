@@ -28,11 +28,6 @@ def score_pictures(picture: Picture, reference: Picture) -> tuple[float, float]:
     return psnr_and_me(float(sums[0]), float(sums[1]), int(sums[2]), peak)
 
 
-def check_comparable(picture: Picture, reference: Picture) -> None:
-    """Raise the ImageError that `score_pictures` would."""
-    _paired(picture, reference)
-
-
 def _measured(plane: Plane, rows: slice) -> np.ndarray:
     """The values of some rows, with NaN for holes."""
     values = plane.pixels[rows].astype(np.float64)
