@@ -10,7 +10,7 @@ import numpy as np
 from huberden_cli.errors import ImageError
 from huberden_cli.files import samples
 from huberden_cli.files.catalogue import AVIF
-from huberden_cli.files.formats import boxes, heif_items
+from huberden_cli.files.formats import boxes, heif_items, quantisers
 from huberden_cli.files.formats.boxes import Box
 from huberden_cli.files.formats.heif_items import Item, ItemFile
 from huberden_cli.files.metadata import xmp
@@ -66,7 +66,7 @@ def read(stream: BinaryIO) -> Picture:
         metadata,
         warnings,
         coding,
-        lossy=coding.codes[2] not in _REVERSIBLE_MATRICES,
+        lossy=_is_quantised(file) or not (plane.color == "grey" or coding.codes[2] in _REVERSIBLE_MATRICES),
         original=None if warnings else data,
     )
 
@@ -78,24 +78,25 @@ def encode(picture: Picture, options: EncodeOptions) -> bytes:
         space = metadata.colour_space or SRGB
         coding = AvifCoding((space.primaries, space.transfer, 9 if space.primaries == 9 else _BT601))
     quality = options.quality or (DEFAULT_QUALITY if picture.lossy else _LOSSLESS)
-    if plane.color == "grey" and (options.quality or _LOSSLESS) < _LOSSLESS:
-        options.warnings.append("grey AVIF is always written without loss: --quality has no effect")
-    options.lossy = quality < _LOSSLESS and plane.color != "grey"
+    subsampled = quality < _LOSSLESS and plane.color != "grey"
     values, bits = samples.within_bits(plane, _DEEPEST, "AVIF", options.warnings)
-    options.exact = 2**bits - 1 == plane.white
     primaries, transfer, matrix = coding.codes
     coded = imagecodecs.avif_encode(
         values,
         quality,
         speed=_SPEED,
         bitspersample=bits,
-        pixelformat=coding.chroma if options.lossy else None,
+        pixelformat=coding.chroma if subsampled else None,
         primaries=primaries,
         transfer=transfer,
-        matrix=(matrix if matrix in _PLAIN_MATRICES else _BT601) if options.lossy else None,
+        matrix=(matrix if matrix in _PLAIN_MATRICES else _BT601) if subsampled else None,
         numthreads=max(2, options.threads),  # one thread alone would give other bytes
     )
     file = heif_items.parse(bytes(coded))
+    # The file says what was done: some versions of imagecodecs ignore the quality of a grey picture.
+    options.lossy, options.exact = subsampled or _is_quantised(file), False
+    if (options.quality or _LOSSLESS) < _LOSSLESS and not options.lossy:
+        options.warnings.append("this imagecodecs writes grey AVIF without loss: --quality has no effect")
     _describe(file, metadata, coding)
     data = heif_items.packed(file)
     return data + coding.trailer.moved_to(len(data))
@@ -107,10 +108,12 @@ def _parsed(data: bytes) -> ItemFile:
     return heif_items.parse(data)
 
 
+def _is_quantised(file: ItemFile) -> bool:
+    return any(quantisers.av1_is_quantised(item.data) for item in file.coded(file.items[file.primary]))
+
+
 def _depth_and_chroma(file: ItemFile) -> tuple[int, str]:
-    main = file.items[file.primary]
-    tiles = [file.items[number] for number in main.links.get(b"dimg", ()) if number in file.items]
-    configuration = (tiles or [main])[0].find(b"av1C") or b""
+    configuration = file.coded(file.items[file.primary])[0].find(b"av1C") or b""
     if len(configuration) < 4:
         raise ImageError("damaged or unsupported AVIF file (its main picture is not AV1)")
     flags = configuration[2]

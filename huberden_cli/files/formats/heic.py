@@ -1,7 +1,6 @@
 """HEIC, through the optional pillow-heif. Its decoder applies the turns that the container asks for."""
 
 import io
-import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, BinaryIO
@@ -11,8 +10,8 @@ import numpy as np
 from huberden_cli.errors import ImageError
 from huberden_cli.files import samples
 from huberden_cli.files.catalogue import HEIC
-from huberden_cli.files.formats import heif_items, library_of
-from huberden_cli.files.formats.heif_items import Item
+from huberden_cli.files.formats import heif_items, library_of, quantisers
+from huberden_cli.files.formats.heif_items import ItemFile
 from huberden_cli.files.metadata import exif, xmp
 from huberden_cli.files.metadata.colour_space import SRGB, ColourSpace
 from huberden_cli.files.metadata.trailer import NO_TRAILER, Trailer
@@ -33,8 +32,6 @@ _COPIED = (
     "ambient_viewing_environment",
     "nominal_diffuse_white_luminance",
 )
-# A picture parameter set in a decoder configuration: its array's type, a count of one, a length, its header.
-_PARAMETER_SET = re.compile(rb"hvcC.{23,600}?[\x22\x62\xa2]\x00\x01..\x44\x01(.{6})", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -56,7 +53,8 @@ def read_header(stream: BinaryIO) -> Header:
 
 def read(stream: BinaryIO) -> Picture:
     data = stream.read()
-    file, items, trailer = _open(data), _items(data), heif_items.trailer_of(data)
+    file, listed, trailer = _open(data), _listed(data), heif_items.trailer_of(data)
+    items = listed.items.values() if listed else ()
     turned = any(item.find(b"imir") or item.find(b"irot") not in (None, b"\0") for item in items)
     loses = any(item.kind == b"tmap" for item in items)
     loses |= any(image.info.get("depth_images") or image.info.get("aux") for image in file)
@@ -80,7 +78,7 @@ def read(stream: BinaryIO) -> Picture:
         replace(described[file.primary_index], native_only=trailer.contents),
         ["depth maps, gain maps and other auxiliary images are left out"] * loses,
         HeicCoding(fields, described, file.info.get("chroma") or 420, trailer),
-        lossy=not _is_lossless(data),
+        lossy=listed is None or _is_quantised(listed),
         original=None if loses else data,
     )
 
@@ -123,10 +121,10 @@ def _open(data: bytes) -> Any:
     return library_of(HEIC).open_heif(io.BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False)
 
 
-def _items(data: bytes) -> list[Item]:
+def _listed(data: bytes) -> ItemFile | None:
     with suppress(ImageError):  # whether the file is damaged is for the library to say
-        return list(heif_items.parse(data).items.values())
-    return []
+        return heif_items.parse(data)
+    return None
 
 
 def _metadata(info: dict[str, Any]) -> Metadata:
@@ -154,21 +152,7 @@ def _mode_and_values(plane: Plane, warnings: list[str]) -> tuple[str, np.ndarray
     return (mode if bits == 8 else f"{mode};{bits}"), values
 
 
-def _is_lossless(data: bytes) -> bool:
-    """Whether every HEVC stream may bypass quantisation, which encoders allow only to be lossless."""
-    sets = _PARAMETER_SET.findall(data)
-    return bool(sets) and all(_bypasses_quantisation(parameters) for parameters in sets)
-
-
-def _bypasses_quantisation(parameters: bytes) -> bool:
-    """transquant_bypass_enabled_flag, from the start of a picture parameter set (H.265, 7.3.2.3)."""
-    bits = f"{int.from_bytes(parameters):0{8 * len(parameters)}b}".ljust(512, "0")
-
-    def skip_numbers(position: int, count: int) -> int:
-        for _ in range(count):  # Exp-Golomb: some zeros, a one, and as many bits again
-            position += 2 * max(0, bits.find("1", position) - position) + 1
-        return position
-
-    position = skip_numbers(skip_numbers(0, 2) + 7, 3) + 2
-    position = skip_numbers(position + 1, 2 + int(bits[position]))
-    return bits[position + 3] == "1"
+def _is_quantised(file: ItemFile) -> bool:
+    """The main picture decides: its thumbnail and its depth map may be coded otherwise."""
+    configurations = {item.find(b"hvcC") or b"" for item in file.coded(file.items[file.primary])}
+    return any(not each or quantisers.hevc_is_quantised(each) for each in configurations)

@@ -39,6 +39,11 @@ class ItemFile:
     primary: int
     items: dict[int, Item]
 
+    def coded(self, picture: Item) -> list[Item]:
+        """The items that hold a picture's pixels: its tiles, or else itself."""
+        tiles = [self.items[number] for number in picture.links.get(b"dimg", ()) if number in self.items]
+        return tiles or [picture]
+
 
 def trailer_of(data: bytes) -> Trailer:
     """A motion photo's video and Samsung's data, which lie in boxes after the pictures."""

@@ -26,6 +26,7 @@ from huberden_cli.errors import ImageError
 from huberden_cli.files.formats import heif_items
 from huberden_cli.files.formats.boxes import Box
 from huberden_cli.files.reading import read_picture
+from huberden_cli.files.writing import encode_picture
 
 
 @pytest.mark.parametrize("channels", [1, 3])
@@ -37,6 +38,34 @@ def test_lossless_stays_lossless_with_its_depth_and_tags(bits, channels):
     written, warnings = rewrite(data, change=nudged)
     assert np.array_equal(imagecodecs.avif_decode(written), nudged(samples)) and not warnings
     assert b"nclx\0\x09\0\x10" in written and b"pixi\0\0\0\0" + bytes([channels, bits]) in written
+
+
+@pytest.mark.parametrize("quality", [None, 30])
+def test_a_grey_picture_is_reported_as_it_was_written(quality):
+    samples = random_samples((20, 26))
+    picture = read_picture(imagecodecs.avif_encode(samples, speed=10)).with_pixels([nudged(samples)])
+    encoded = encode_picture(picture, picture.format, quality=quality)
+    written = imagecodecs.avif_decode(encoded.data)
+    assert np.array_equal(encoded.as_written().planes[0].pixels, written)
+    assert encoded.lossy != np.array_equal(written, nudged(samples))
+    assert bool(encoded.warnings) == (quality is not None and not encoded.lossy)
+
+
+@pytest.mark.parametrize("shape", [(40, 50), (8, 4200)], ids=str)
+@pytest.mark.parametrize("quality", [50, 98, 100])
+def test_the_identity_matrix_does_not_make_a_picture_lossless(quality, shape):
+    samples = random_samples((*shape, 3)) // 16 + scene(3, *shape)
+    data = imagecodecs.avif_encode(samples, quality, matrix=0, speed=10)
+    assert read_picture(data).lossy != np.array_equal(imagecodecs.avif_decode(data), samples)
+    assert read_picture(data).lossy == (quality < 100)
+
+
+@pytest.mark.parametrize("tiles", [{}, {"tile_rows": 1, "tile_cols": 2}], ids=["whole", "tiled"])
+@pytest.mark.parametrize("quality", [50, 100])
+def test_a_grey_picture_from_another_encoder_is_lossless_only_if_it_was_not_quantised(quality, tiles):
+    samples = random_samples((200, 300))
+    data = by_pillow(samples, "AVIF", quality=quality, subsampling="4:0:0", speed=10, **tiles)
+    assert read_picture(data).lossy == (quality < 100)
 
 
 @pytest.mark.parametrize("subsampling", ["4:2:0", "4:2:2", "4:4:4"])

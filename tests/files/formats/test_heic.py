@@ -1,6 +1,7 @@
 import io
 import struct
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pillow_heif
@@ -21,6 +22,7 @@ from files.made import (
 )
 
 from huberden_cli.errors import ImageError
+from huberden_cli.files.formats import heif_items
 from huberden_cli.files.reading import read_picture
 from huberden_cli.files.writing import format_for
 
@@ -42,6 +44,12 @@ def test_lossless_heic_stays_lossless(mode, bits):
     after = heic_file(rewrite(data, change=nudged)[0])
     assert after.info["bit_depth"] == bits
     assert np.array_equal(after, nudged(np.array(heic_file(data))))
+
+
+def test_a_lossy_thumbnail_does_not_make_the_picture_lossy():
+    file, small = (heif_items.parse(heic(scene(), quality=quality, chroma=444)) for quality in (-1, 50))
+    file.items[9] = replace(small.coded(small.items[small.primary])[0], links={b"thmb": [file.primary]})
+    assert not read_picture(heif_items.packed(file)).lossy
 
 
 def test_lossy_heic_keeps_metadata_and_is_not_turned_twice():
