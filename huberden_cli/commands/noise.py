@@ -19,21 +19,37 @@ from huberden_cli.params import Params
 @click.command(
     "noise", cls=HelpfulCommand, short_help="Measure the noise level of images, without denoising them."
 )
-@click.argument("sources", type=PATH, nargs=-1, required=True, metavar="FILE...")
+@click.argument("inputs", type=PATH, nargs=-1, required=True, metavar="INPUT...")
+@click.option("-r", "--recursive", is_flag=True, help="Look inside sub-folders.")
+@click.option(
+    "--exclude",
+    type=PATH,
+    multiple=True,
+    metavar="PATTERN",
+    help="Leave out matching files and folders; may be repeated.",
+)
 @click.option("--json", "as_json", is_flag=True, help="Print a JSON list, with an entry for each file.")
 @max_pixels_option
-def command(sources: tuple[str, ...], as_json: bool, max_pixels: int) -> None:
-    """Print the noise level (sigma) of each channel of each FILE, in the file's own units.
+def command(
+    inputs: tuple[str, ...], recursive: bool, exclude: tuple[str, ...], as_json: bool, max_pixels: int
+) -> None:
+    """Print the noise level (sigma) of each channel of each image, in the file's own units.
 
     \b
       huberden noise in.png
-      huberden noise night/*.tif --json
+      huberden noise night/ -r --json
 
-    The planes of one channel of a stack are measured together. - reads standard input.
+    Each INPUT is a file, a folder, a quoted pattern, or - for standard input. The planes of one channel
+    of a stack are measured together.
     """
+    from huberden_cli.batch.plan.pairing import Request, find_images
+
+    found, left_out = find_images(Request(inputs, recursive=recursive, exclude=exclude))
     rows: list[dict[str, Any]] = []
-    for source in sources:
+    for source, _, problem in found:
         try:
+            if problem and source != STREAM:
+                raise ImageError(f"{source}: {problem}")
             channels = _measured(source, max_pixels)
         except (ImageError, OSError) as failure:
             rows.append({"input": source, "error": terminal.describe(failure)})
@@ -43,6 +59,8 @@ def command(sources: tuple[str, ...], as_json: bool, max_pixels: int) -> None:
         if not as_json:
             levels = "  ".join(f"{channel['name']} {channel['sigma']:.4g}" for channel in channels)
             click.echo(terminal.printable(f"{source}: sigma {levels}"))
+    if left_out:
+        terminal.say(left_out)
     if as_json:
         click.echo(json.dumps(rows, indent=2))
     if any("error" in row for row in rows):

@@ -76,6 +76,27 @@ def test_add_noise_warns_that_jpeg_alters_it(save):
     assert "alters the noise" in run("add-noise clean.png -o a.jpg --sigma 5").stderr
 
 
+@pytest.mark.parametrize(
+    ("line", "names"),
+    [
+        ("in", ["a"]),
+        ("in -r", ["a", "b", "c"]),
+        ("in -r --exclude c.png", ["a", "b"]),
+        ("in/*/*.png", ["b", "c"]),
+    ],
+)
+def test_noise_takes_what_denoise_takes(folder, save, line, names):
+    for name in ("a", "a.denoised", "deep/b", "deep/c"):
+        save(f"in/{name}.png", scene())
+    rows = json.loads(run(f"noise {line} --json").stdout)
+    assert [(folder / row["input"]).stem for row in rows if row["channels"]] == names
+
+
+def test_noise_says_what_it_left_out(save):
+    save("in/deep/b.png", scene())
+    assert "no images found in in: left out 1 sub-folder" in run("noise in", 2).stderr
+
+
 def test_score_of_two_files(save):
     save("out.png", scene() + 5)
     save("clean.png", scene())

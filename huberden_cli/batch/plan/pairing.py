@@ -61,7 +61,7 @@ def make_plan(request: Request) -> Plan:
     if request.reference is not None and not os.path.exists(request.reference):
         raise SettingsError(f"{request.reference}: no such reference")
     is_batch = len(request.inputs) > 1 or any(_may_be_many(argument) for argument in request.inputs)
-    found, left_out = _find(request)
+    found, left_out = find_images(request)
     output = request.output
     # Redirected, /dev/stdout looks like a regular file, and would get a log in /dev.
     if output == "/dev/stdout" or (output is None and request.inputs == (STREAM,)):
@@ -91,7 +91,7 @@ def _is_folder(output: str, is_batch: bool) -> bool:
     return is_batch and not is_file_name and not os.path.exists(output)
 
 
-def _find(request: Request) -> tuple[list[FoundImage], str]:
+def find_images(request: Request) -> tuple[list[FoundImage], str]:
     """The images, and a line on what was left out."""
     if request.inputs == (STREAM,):
         return [FoundImage(STREAM, STREAM)], ""
