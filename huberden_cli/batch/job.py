@@ -114,6 +114,7 @@ class _Job:
             inspect=options.inspect and partial(options.inspect, task),
         )
         removed = amount_removed(picture, denoised)
+        copied = list(picture.copied) if target == picture.format else []
         warnings += picture.warnings + result.warnings + _convergence_warnings(result, options.params)
 
         # Each picture is let go as soon as it has served: reading a JPEG back needs the room.
@@ -143,6 +144,7 @@ class _Job:
             "gap": result.gap,
             "converged": result.converged,
             "warnings": warnings + encoded.warnings,
+            "copied": copied,
             "channels": [channel.as_dict() for channel in result.channels],
         }
         log = logs.strict(log)

@@ -173,6 +173,7 @@ class Picture:
     warnings: list[str] = field(default_factory=list)  # what reading had to leave out or change
     native: Any = None  # what the format's module needs to write the same kind of file again
     stack_shape: tuple[int, ...] = ()  # the axes over which the planes run, where the file names them
+    copied: tuple[str, ...] = ()  # images that are not pictures, such as error maps: kept as they are
     lossy: bool = False
     # The file's bytes while its pixels are untouched, in formats where encoding again could only lose.
     original: bytes | None = field(default=None, repr=False)

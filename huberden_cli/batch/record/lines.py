@@ -9,6 +9,7 @@ from huberden_cli.batch.task import TaskOutcome, shown
 _ALIKE = 1.5
 # Of the noise found.
 _NEXT_TO_NOTHING = 0.1
+_MOST_NAMED = 3
 
 
 def arrow(outcome: TaskOutcome) -> str:
@@ -32,6 +33,8 @@ def figures(outcome: TaskOutcome) -> str:
         ]
     if outcome.removed is not None:
         parts.append(_noise_and_removal(outcome, outcome.removed))
+    if copied := log.get("copied"):
+        parts.append(f"{' and '.join(copied) if len(copied) <= _MOST_NAMED else 'other images'} copied")
     return ", ".join([*parts, f"gap {_number(log['gap'], '.1e')}", f"{log['seconds']:.2f} s"])
 
 

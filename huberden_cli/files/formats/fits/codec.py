@@ -15,7 +15,7 @@ from huberden_cli import __version__
 from huberden_cli.errors import ImageError
 from huberden_cli.files.catalogue import FITS
 from huberden_cli.files.formats import library_of
-from huberden_cli.files.formats.fits import images
+from huberden_cli.files.formats.fits import images, roles
 from huberden_cli.files.formats.fits.scaling import Scaling
 from huberden_cli.files.picture import EncodeOptions, Header, Metadata, Picture, Plane, truncated
 from huberden_cli.files.samples import finite_range
@@ -37,7 +37,7 @@ class PictureUnit:
 def read_header(stream: BinaryIO) -> Header:
     with _opened(stream) as hdus:
         sizes = []
-        for header in (hdu.header for hdu in hdus if images.is_picture(hdu)):
+        for header in (hdus[number].header for number in roles.pictures_among(hdus)):
             channels, count = 3 if images.is_rgb(header) else 1, math.prod(images.shape_of(header))
             sizes.append(Header.of(count // channels, channels, Scaling.of_header(header).dtype.itemsize))
     if not sizes:
@@ -55,12 +55,14 @@ def read(stream: BinaryIO) -> Picture:
         stream.seek(end)
         if end - _BLOCK >= size or stream.read(8).rstrip(b"\0 ")[:1] == b"X":
             raise truncated()
-        several = sum(map(images.is_picture, hdus)) > 1
+        pictures = roles.pictures_among(hdus)
+        several = len(pictures) > 1
+        copied = [f"HDU {n} {hdus[n].name}".strip() for n in roles.images_among(hdus) if n not in pictures]
         for number, (hdu, place) in enumerate(zip(hdus, places, strict=True)):
             compression = _compression(hdu)
             if size < (end if compression else place["datLoc"] + hdu.size):
                 raise truncated()
-            if not images.is_picture(hdu):
+            if number not in pictures:
                 stream.seek(place["hdrLoc"])
                 units.append(_padded(stream.read(place["datLoc"] + place["datSpan"] - place["hdrLoc"])))
                 continue
@@ -73,7 +75,9 @@ def read(stream: BinaryIO) -> Picture:
             units.append(PictureUnit(header, len(own), compression))
     shape = () if several or len(planes) == 1 else images.shape_of(header)[:-2]
     lost = ("FITS header cards",) + ("other HDUs",) * any(isinstance(unit, bytes) for unit in units[1:])
-    return Picture(FITS, planes, Metadata(native_only=lost), native=units, stack_shape=shape)
+    return Picture(
+        FITS, planes, Metadata(native_only=lost), native=units, stack_shape=shape, copied=tuple(copied)
+    )
 
 
 def encode(picture: Picture, options: EncodeOptions) -> bytes:

@@ -1,7 +1,6 @@
-"""Which HDUs of a FITS file are pictures, and how their axes become planes."""
+"""How the axes of a FITS image become planes."""
 
 import math
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -10,22 +9,11 @@ import numpy as np
 from huberden_cli.files.picture import Plane
 from huberden_cli.files.stacks import placed
 
-# Flags, errors and weights describe the picture, and smoothing them would make them false.
-_ABOUT_THE_PICTURE = re.compile(
-    r"(?i)(^|[^a-z])(dq|groupdq|pixeldq|quality|qual|flags?|(bit)?mask|bpm|err(or)?s?|unc(ert\w*)?|sigma|noise"
-    r"|rms|stat|std(dev)?|i?var(iance)?|invvar|wht|weights?|wmap|con|ctx|context|samp|time|exp(osure|time|map)"
-    r"|area|cov(erage)?|seg(map)?|psf|wcsdvarr|d2imarr)($|[^a-z])"
-)
 _LETTERS = {"Z": "Z", "TIME": "T", "UTC": "T", "MJD": "T", "STOKES": "C"}
 
 
 def shape_of(header: Any) -> tuple[int, ...]:
     return tuple(header[f"NAXIS{axis}"] for axis in range(header["NAXIS"], 0, -1))
-
-
-def is_picture(hdu: Any) -> bool:
-    shape = shape_of(hdu.header) if hdu.is_image else ()
-    return len(shape) >= 2 and min(shape) > 0 and not _ABOUT_THE_PICTURE.search(hdu.name)
 
 
 def is_rgb(header: Any) -> bool:

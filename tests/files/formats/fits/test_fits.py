@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pytest
 from astropy.io import fits
+from driving import denoise, log_of
 from files.made import by_numpy, by_pillow, nudged, random_samples, rewrite, scene, shown
 
 from huberden_cli.errors import ImageError
@@ -50,6 +51,41 @@ def test_every_hdu_and_card_is_kept_and_checksums_hold():
     assert {image[:8].strip() for image in changed} == {"CHECKSUM", "DATASUM", "DATAMAX", "HISTORY"}
     assert "huberden" in after[1].header["HISTORY"][0] and after[1].header["DATAMAX"] == after[1].data.max()
     assert np.array_equal(after[1].data, nudged(before[1].data)) and not warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "cards", "is_copied"),
+    [
+        *((name, {}, True) for name in ("FLUXERR", "ERRDATA", "VARMAP", "RMSMAP", "WEIGHTMAP", "SKYVAR")),
+        *(
+            (name, {}, True)
+            for name in ("BADPIXMASK", "INVVAR", "CCD1.ERR2", "EXPMAP", "EXPOSURE", "D2IMARR")
+        ),
+        *((name, {}, False) for name in ("CONTINUUM", "TERRAIN", "VARIABLE", "WEIGHTED", "DENOISED", "ARMS")),
+        ("SECOND", {"HDUCLAS2": "ERROR"}, True),
+        ("SECOND", {"EXTTYPE": "IMAGE"}, False),
+    ],
+)
+def test_an_image_about_the_picture_is_copied(name, cards, is_copied):
+    data = by_astropy(fits.PrimaryHDU(scene(1)), with_cards(fits.ImageHDU(scene(1), name=name), **cards))
+    written, _ = rewrite(data, change=nudged)
+    assert np.array_equal(hdus_of(written)[1].data, scene(1) if is_copied else nudged(scene(1)))
+    assert read_picture(data).copied == (f"HDU 1 {name}",) * is_copied
+
+
+@pytest.mark.parametrize("names", [["EXPOSURE"], ["ERR", "EXPOSURE", "DQ"]])
+def test_a_file_always_has_a_picture(names):
+    data = by_astropy(fits.PrimaryHDU(), *(fits.ImageHDU(scene(1), name=name) for name in names))
+    after = hdus_of(rewrite(data, change=nudged)[0])
+    assert [hdu.name for hdu in after[1:] if not np.array_equal(hdu.data, scene(1))] == ["EXPOSURE"]
+
+
+def test_the_log_and_the_terminal_name_what_was_copied(tmp_path):
+    source = tmp_path / "in.fits"
+    source.write_bytes(by_astropy(fits.PrimaryHDU(scene(1)), fits.ImageHDU(scene(1), name="RMSMAP")))
+    assert "HDU 1 RMSMAP copied" in denoise(source, "-o", tmp_path / "out.fits").stderr
+    denoise(source, "-o", tmp_path / "out.png")
+    assert [log_of(tmp_path / name)["copied"] for name in ("out.fits", "out.png")] == [["HDU 1 RMSMAP"], []]
 
 
 def test_scaled_integers_are_denoised_as_the_values_they_stand_for():
