@@ -9,6 +9,7 @@ from huberden_cli import terminal
 from huberden_cli.commands.base import HelpfulCommand
 from huberden_cli.commands.options import parameter_options, params_from, verbosity_options
 from huberden_cli.commands.paths import PATH
+from huberden_cli.experiments.lineup import edge_map_of, line_up
 from huberden_cli.params import Params, find_spec
 
 _TOL = 1e-6
@@ -60,11 +61,10 @@ def command(
     if solver_names and not regularizer_names and settings["regularizer"]:
         # It has to suit the listed solvers, not the default one.
         regularizer_names, settings["regularizer"] = _names("regularizer", (settings["regularizer"],)), None
-    base = _comparable(params_from(settings))
-    if settings["tol"] is None and settings["config"] is None:
+    asked = params_from(settings)
+    base = _comparable(asked)
+    if settings["tol"] is None and not settings["config"]:
         base = base.updated({"tol": _TOL})
-
-    from huberden_cli.experiments.lineup import line_up
 
     runs = line_up(base, solver_names, regularizer_names)
 
@@ -76,7 +76,15 @@ def command(
 
     clean, everything = Path(reference) if reference else None, not (solver_names or regularizer_names)
     click.echo(compare(Path(image), clean, runs, Path(output), crop, with_presets=everything))
+    click.echo(_edge_map_note(base, asked))
     terminal.say(f"wrote the CSV, images and plots to {output}")
+
+
+def _edge_map_note(used: Params, asked: Params) -> str:
+    note = f"The solvers ran on the {edge_map_of(used)} edge map."
+    if asked.learns_edges and not used.learns_edges:
+        note += " With these settings denoise uses the learned one, as --edge-map learned does here."
+    return note
 
 
 def _names(key: str, lists: tuple[str, ...]) -> list[str]:

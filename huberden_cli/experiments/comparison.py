@@ -2,13 +2,14 @@
 
 import logging
 import math
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
 from huberden_cli.arrays.metrics import peak_of
 from huberden_cli.errors import ImageError, SettingsError
 from huberden_cli.experiments import curves, loading, plotting, tables
-from huberden_cli.experiments.lineup import name_of
+from huberden_cli.experiments.lineup import edge_map_of, name_of
 from huberden_cli.experiments.presets import PRESETS, preset_table, run_preset
 from huberden_cli.experiments.progress import counted
 from huberden_cli.experiments.sheet import draw_sheet
@@ -130,12 +131,12 @@ def _results_csv(
     trials: list[Trial], counts: list[Counts], tolerances: Sequence[float], against: str
 ) -> bytes:
     header = ["solver", "regularizer", *(f"iterations_to_{tables.power_of_ten(tol)}" for tol in tolerances)]
-    header += ["iterations", "gap", "stop", "seconds", "psnr", "me", "against"]
+    header += ["iterations", "gap", "stop", "seconds", "psnr", "me", "against", "edge_map"]
     rows = [
         [
             *(trial.params.solver, trial.params.regularizer, *reached),
             *(trial.iterations, trial.result.gap, trial.stop, round(trial.seconds, 4)),
-            *(_finite(trial.psnr), trial.me, against),
+            *(_finite(trial.psnr), trial.me, against, edge_map_of(trial.params)),
         ]
         for trial, reached in zip(trials, counts, strict=True)
     ]
@@ -171,7 +172,10 @@ def _grouped(trials: list[Trial]) -> curves.Groups:
         if len(group) > 1 or len(trials) == 1
     }
     if len(by_regularizer) > 1:
-        groups["Regularisers"] = {
-            f"{name}, {group[0].params.solver}": group[0] for name, group in by_regularizer.items()
-        }
+        # One solver for all, but for a regulariser that it cannot take.
+        runs = Counter(trial.params.solver for trial in trials)
+        chosen = [
+            max(group, key=lambda trial: runs[trial.params.solver]) for group in by_regularizer.values()
+        ]
+        groups["Regularisers"] = {f"{each.params.regularizer}, {each.params.solver}": each for each in chosen}
     return groups

@@ -43,3 +43,7 @@ def _solver_for(base: Params, regularizer: str) -> str:
 
 def name_of(params: Params) -> str:
     return f"{params.solver}, {params.regularizer}"
+
+
+def edge_map_of(params: Params) -> str:
+    return "learned" if params.learns_edges else "formula"

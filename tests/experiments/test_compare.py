@@ -80,6 +80,23 @@ def test_a_constant_image_needs_no_iterations(invoke):
     assert (tifffile.imread("out/pdhg_adaptive-huber.tif") == -2.5).all()
 
 
+@pytest.mark.parametrize(("asked", "compared"), [("auto", "formula"), ("learned", "learned")])
+def test_denoise_and_compare_each_say_which_edge_map_they_used(invoke, undrawn, tmp_path, asked, compared):
+    (tmp_path / "my.yaml").write_text(f"edge_map: {asked}")
+    assert "learned edge map" in invoke("denoise", "noisy.png", "-c", "my.yaml").stderr
+    run = invoke("compare", "noisy.png", "-c", "my.yaml", "--solvers", "pdhg", "-o", "out")
+    assert f"{compared} edge map" in run.stdout and rows_of("out/results.csv")[0]["edge_map"] == compared
+    assert ("denoise uses the learned one" in run.stdout) == (compared == "formula")
+
+
+def test_one_solver_draws_every_regulariser_that_it_can(invoke, undrawn, monkeypatch):
+    drawn = {}
+    monkeypatch.setattr("huberden_cli.experiments.curves.gap_figure", drawn.update)
+    invoke("compare", "noisy.png", "--solver", "pdhg", "--crop", 16, "--tol", 1e-2, "-o", "out")
+    solvers = {trial.params.regularizer: trial.params.solver for trial in drawn["Regularisers"].values()}
+    assert solvers.pop("tukey") == "aos" and list(solvers.values()) == ["pdhg"] * 4
+
+
 def test_an_unstable_dt_leaves_out_only_its_solver(invoke, undrawn):
     run = invoke("compare", "noisy.png", "-c", "paper", "--solvers", "explicit,fgp", "-o", "out")
     assert "unstable at dt 0.2" in run.stderr

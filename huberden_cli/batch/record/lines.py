@@ -35,7 +35,9 @@ def figures(outcome: TaskOutcome) -> str:
         parts.append(_noise_and_removal(outcome, outcome.removed))
     if copied := log.get("copied"):
         parts.append(f"{' and '.join(copied) if len(copied) <= _MOST_NAMED else 'other images'} copied")
-    return ", ".join([*parts, f"gap {_number(log['gap'], '.1e')}", f"{log['seconds']:.2f} s"])
+    parts += [f"gap {_number(log['gap'], '.1e')}", f"{log['seconds']:.2f} s"]
+    edge_maps = {channel.get("edge_map") for channel in log["channels"] if channel["iterations"]} - {None}
+    return ", ".join(parts) + (f" ({' and '.join(sorted(edge_maps))} edge map)" if edge_maps else "")
 
 
 def channel_line(channel: dict[str, Any]) -> str:
