@@ -4,15 +4,17 @@ import codecs
 import logging
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from huberden_cli.bundled import bundled_folder
 from huberden_cli.errors import SettingsError
-from huberden_cli.params import SPECS, Params, Value, find_spec
+from huberden_cli.params import SPECS, Params, Spec, Value, find_spec
 
+Source = str | os.PathLike[str]
 MAX_BYTES = 128 * 1024
+_EXTENDS = "extends"
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = {
@@ -40,26 +42,30 @@ def preset_names() -> list[str]:
     return sorted(path.stem for path in bundled_folder("configs").glob("*.yaml"))
 
 
-def load_params(config: str | os.PathLike[str] | None, overrides: Mapping[Any, object]) -> Params:
-    """The defaults, under the preset or file `config`, under `overrides`."""
-    if config is None:
-        return Params().updated(overrides)
-    label = os.fspath(config)
+def load_params(config: Source | Sequence[Source] | None, overrides: Mapping[Any, object]) -> Params:
+    """The defaults, under each preset or file of `config` in turn, under `overrides`."""
+    sources = [config] if isinstance(config, str | os.PathLike) else list(config or ())
+    layers = [_settings_of(source) for source in sources]
     try:
-        settings = _parse(_decode(_read(_locate(config))))
-    except SettingsError as error:
-        raise SettingsError(f"{label}: {error}") from None
-    if not settings:
-        logging.getLogger("huberden").warning(
-            "%s is empty of settings, so the defaults apply: huberden config prints a file to start from",
-            label,
-        )
-    try:
-        return Params().updated(settings, overrides)
+        return Params().updated(*layers, overrides)
     except SettingsError as error:
         if _complaint(overrides) == str(error):
             raise
-        raise SettingsError(f"{label}: {error}") from None
+        raise SettingsError(f"{' with '.join(map(str, sources))}: {error}") from None
+
+
+def _settings_of(source: Source) -> dict[str, Value]:
+    try:
+        settings = _parse(_decode(_read(_locate(source))))
+    except SettingsError as error:
+        raise SettingsError(f"{os.fspath(source)}: {error}") from None
+    if not settings:
+        logging.getLogger("huberden").warning(
+            "%s is empty of settings, so it changes nothing: huberden config prints a file to start from",
+            os.fspath(source),
+        )
+    preset = settings.pop(_EXTENDS, None)
+    return settings if preset is None else _settings_of(str(preset)) | settings
 
 
 def as_yaml(params: Params) -> str:
@@ -80,7 +86,7 @@ def _complaint(settings: Mapping[Any, object]) -> str | None:
     return None
 
 
-def _locate(config: str | os.PathLike[str]) -> Path:
+def _locate(config: Source) -> Path:
     # A bare name is the preset even beside a folder called paper; ./paper is the path.
     if isinstance(config, str) and config.lower() in preset_names():
         return bundled_folder("configs") / f"{config.lower()}.yaml"
@@ -116,7 +122,7 @@ def _parse(text: str) -> dict[str, Value]:
     try:
         for line, key, value in _entries(text):
             try:
-                spec = find_spec(key)
+                spec = _spec_of(key)
                 if spec.key in settings:
                     raise SettingsError(f"{spec.key} is set twice (first on line {first_lines[spec.key]})")
                 settings[spec.key], first_lines[spec.key] = spec.parse(value), line
@@ -131,7 +137,17 @@ def _parse(text: str) -> dict[str, Value]:
     return settings
 
 
+def _spec_of(key: str) -> Spec:
+    if key.strip().lower() == _EXTENDS:
+        return Spec(_EXTENDS, "The preset to start from.", "choice", tuple(preset_names()))
+    return find_spec(key)
+
+
 def _advice(key: str, value: object) -> str:
+    if key.strip().lower() == _EXTENDS:
+        return " (to build on another file, give -c twice)"
+    if key.strip().lower() in ("extend", "preset", "config", "base", "include"):
+        return " (to start from a preset, write extends: best)"
     if "\ufffd" in f"{key}{value}":
         return " (save the file as UTF-8)"
     if isinstance(value, str) and "," in value and value.replace(",", "", 1).isdigit():

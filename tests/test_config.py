@@ -1,6 +1,8 @@
 import pytest
 import yaml
+from click.testing import CliRunner
 
+from huberden_cli.cli import cli
 from huberden_cli.config import as_yaml, load_params, preset_names
 from huberden_cli.errors import SettingsError
 from huberden_cli.params import Params
@@ -67,6 +69,9 @@ def test_flags_beat_the_file_and_may_mend_it(load):
         ("rho: 1\nh: 1\nrho: 1", r"line 3: rho is set twice \(first on line 1\)"),
         ("rho: 1\n---\nρ: 2", "set twice"),
         ("solver: newton", "one of split-bregman"),
+        ("extends: other.yaml", "line 1: extends must be one of best, default, fast, paper.*-c twice"),
+        ("extends: best\nextends: fast", "set twice"),
+        ("preset: best", "extends: best"),
         ("b: 2", "b must be less than a"),
         ("rho = 2", "key: value"),
         ("h: 1\nrho:2\ntol: 1", "line 2: not valid YAML"),
@@ -86,6 +91,26 @@ def test_errors_name_the_file_and_the_cause(load, content, message):
     with pytest.raises(SettingsError, match=rf"my\.yaml: .*{message}") as caught:
         load(content)
     assert "\n" not in str(caught.value)
+
+
+def test_later_settings_go_on_top_of_earlier_ones(tmp_path):
+    (mine := tmp_path / "p.yaml").write_text("rho: 3\nsolver: pdhg")
+
+    def printed(*arguments):
+        return yaml.safe_load(CliRunner().invoke(cli, ["config", *map(str, arguments)]).stdout)
+
+    both = load_params("paper", {"rho": 3, "solver": "pdhg"}).as_dict()
+    assert printed("-c", "paper", "-c", mine) == both
+    assert printed("-c", mine, "-c", "paper") == both | {"rho": 2}
+    assert printed("--rho", 1, "-c", "paper", "-c", mine) == both | {"rho": 1}
+    with pytest.raises(SettingsError, match=r"p\.yaml with .*numba"):
+        (other := tmp_path / "q.yaml").write_text("backend: numba")
+        load_params([mine, other], {})
+
+
+@pytest.mark.parametrize("content", ["extends: paper\nrho: 3", "rho: 3\nExtends: Paper"])
+def test_a_file_goes_on_top_of_the_preset_that_it_extends(load, content):
+    assert load(content) == load_params("paper", {"rho": 3})
 
 
 def test_a_bad_flag_is_not_blamed_on_the_file(load):

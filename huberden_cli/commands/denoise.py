@@ -115,12 +115,12 @@ def command(
     extension = None if extension is None else "." + extension.lower().lstrip(".")
     side_files = [(option, path) for option, path in (("--report", report), ("--preview", preview)) if path]
     side_outputs = tuple(path for path in (preview, maps) if path)
-    if output is None:
-        slips.warn_of_missing_output_flag(inputs)
     own_files = (*side_outputs, report) if report else side_outputs
     plan = make_plan(
         Request(inputs, output, recursive, extension, reference, log_dir, own_files, exclude, not no_log, raw)
     )
+    if output is None:
+        plan = slips.with_hint_of_output_flag(plan, inputs)
     drawings = None
     if side_outputs:
         from huberden_cli.commands.drawings import Drawings

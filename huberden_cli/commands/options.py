@@ -11,6 +11,7 @@ from huberden_cli.files.catalogue import DEFAULT_MAX_PIXELS
 from huberden_cli.params import SPECS, Params, Spec
 
 Command = TypeVar("Command", bound=Callable[..., Any])
+_LIKELY_A_PERCENTAGE = 10
 
 max_pixels_option = click.option(
     "--max-pixels",
@@ -28,9 +29,11 @@ def parameter_options(command: Command) -> Command:
     return click.option(
         "-c",
         "--config",
+        multiple=True,
         metavar="FILE|PRESET",
         shell_complete=_complete_config,
-        help="A preset (default, fast, best or paper), or a YAML file of settings. Flags beat it.",
+        help="A preset (default, fast, best or paper), or a YAML file of settings. "
+        "Each further -c goes on top of the last, and flags on top of all.",
     )(command)
 
 
@@ -46,7 +49,18 @@ def params_from(settings: Mapping[str, Any]) -> Params:
     from huberden_cli.config import load_params
 
     flags = {spec.key: settings[spec.keyword] for spec in SPECS if settings[spec.keyword] is not None}
-    return load_params(settings["config"], flags)
+    params = load_params(settings["config"], flags)
+    warn_of_percentages(params)
+    return params
+
+
+def warn_of_percentages(params: Params) -> None:
+    for key, value in params.as_dict().items():
+        if key.endswith("strength") and float(value) >= _LIKELY_A_PERCENTAGE:
+            terminal.warn(
+                f"{key} {value:g} is {value:g} times the usual smoothing: "
+                f"if you meant {value:g} %, give {float(value) / 100:g}"
+            )
 
 
 def _parameter_option(spec: Spec) -> Callable[[Command], Command]:

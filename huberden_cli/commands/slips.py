@@ -2,25 +2,36 @@
 
 import os
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import click
 
 from huberden_cli import terminal
 from huberden_cli.batch.plan.names import has_image_extension, is_pattern
+from huberden_cli.batch.plan.pairing import Plan
 from huberden_cli.batch.record.logs import log_of
 from huberden_cli.batch.task import Task
 from huberden_cli.errors import SettingsError
 from huberden_cli.files.atomic import same_file
 
 
-def warn_of_missing_output_flag(inputs: tuple[str, ...]) -> None:
-    """`denoise in.png out.png`, as cp and convert are typed."""
+def with_hint_of_output_flag(plan: Plan, inputs: tuple[str, ...]) -> Plan:
+    """`denoise in.png out.png`, as cp and convert are typed. The hint goes where the failure is told."""
     *sources, last = inputs
-    if sources and not os.path.lexists(last) and not is_pattern(last) and all(map(_is_there, sources)):
-        given = terminal.quoted(sources[0]) if len(sources) == 1 else "..."
-        example = f"huberden denoise {given} -o {terminal.quoted(last)}"
-        terminal.warn(f"{last} is taken for an input. An output goes after -o: {example}")
+    if not sources or is_pattern(last) or not all(map(_is_there, sources)):
+        return plan
+    given = terminal.quoted(sources[0]) if len(sources) == 1 else "..."
+    hint = f"An output goes after -o: huberden denoise {given} -o {terminal.quoted(last)}"
+    if os.path.isdir(last) and not any(Path(task.source).is_relative_to(last) for task in plan.tasks):
+        return replace(plan, warnings=(*plan.warnings, f"{last} was taken for an input. {hint}"))
+    if os.path.lexists(last):
+        return plan
+    tasks = [
+        replace(task, problem=f"{task.problem}. {hint}") if task.source == last else task
+        for task in plan.tasks
+    ]
+    return replace(plan, tasks=tasks)
 
 
 def _is_there(argument: str) -> bool:

@@ -25,6 +25,8 @@ def _images(_in_an_empty_folder):
         ("a.png -o out.png", 2, "huberden denoise a.png -o out.png"),
         ("photos/", 2, "huberden denoise photos/"),
         ("denoise a.png out.png", 1, "huberden denoise a.png -o out.png"),
+        ("denoise a.png out/", 0, "huberden denoise a.png -o out/"),
+        ("denoise a.png --strength 70 -q", 0, "if you meant 70 %, give 0.7"),
         ("denoise a.png --preset best", 2, "-c best"),
         ("config --preset=best", 2, "-c best"),
         ("denoise a.png --fast", 2, "-c fast"),
@@ -34,8 +36,13 @@ def _images(_in_an_empty_folder):
 )
 def test_a_guess_gets_a_hint(line, status, hint):
     Path("empty.yaml").touch()
+    Path("out").mkdir()
     result = CliRunner().invoke(cli, line.split(), catch_exceptions=False)
-    assert (result.exit_code, hint in result.stderr) == (status, True)
+    assert (result.exit_code, hint in result.stderr.splitlines()[-1]) == (status, True)
+
+
+def test_a_high_strength_that_is_no_percentage_passes_quietly():
+    assert denoise("a.png", "--strength", 3, "-q").stderr == ""
 
 
 def test_o_star_is_warned_of_where_nobody_can_be_asked():

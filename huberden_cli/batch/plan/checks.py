@@ -18,7 +18,7 @@ _CONFLICTS_SHOWN = 20
 
 
 def check_plan(
-    plan: Plan, options: RunOptions, side_files: SideFiles, config: str | None, *, on_cluster: bool
+    plan: Plan, options: RunOptions, side_files: SideFiles, configs: tuple[str, ...], *, on_cluster: bool
 ) -> None:
     choose_backend(options.params, samples=0)  # A missing extra is one error, not one for each file.
     if options.extension is not None:
@@ -28,7 +28,7 @@ def check_plan(
         _check_named_output(first, options)
         if on_cluster and (is_stream(first.source) or is_stream(first.output)):
             raise SettingsError("--scheduler needs files that its workers can open, not streams")
-    conflicts = find_conflicts(plan.tasks, side_files, config, options.overwrite)
+    conflicts = find_conflicts(plan.tasks, side_files, configs, options.overwrite)
     if len(conflicts) == 1:
         raise SettingsError(conflicts[0])
     if conflicts:

@@ -16,12 +16,12 @@ _STANDARD_INPUT = 0
 
 
 def find_conflicts(
-    tasks: list[Task], side_files: SideFiles, config: str | None, overwrite: bool
+    tasks: list[Task], side_files: SideFiles, configs: tuple[str, ...], overwrite: bool
 ) -> list[str]:
     """One line for each conflict."""
     return [
         *_shared_targets(tasks, side_files),
-        *_replaced_inputs(tasks, side_files, config, overwrite),
+        *_replaced_inputs(tasks, side_files, configs, overwrite),
         *(f"{option} {path} {NEVER_REPLACED}" for option, path in side_files if is_original(path)),
     ]
 
@@ -64,10 +64,10 @@ def _ignores_case(folder: str) -> bool:
 
 
 def _replaced_inputs(
-    tasks: list[Task], side_files: SideFiles, config: str | None, overwrite: bool
+    tasks: list[Task], side_files: SideFiles, configs: tuple[str, ...], overwrite: bool
 ) -> Iterator[str]:
     readers: dict[FileId, tuple[str, Task | None]] = {}
-    for path, role, task in _reads(tasks, config):
+    for path, role, task in _reads(tasks, configs):
         if identity := file_id(_STANDARD_INPUT if path == STREAM else path):
             # A file that two tasks read belongs to neither.
             is_shared = identity in readers and readers[identity][1] is not task
@@ -97,8 +97,8 @@ def _is_separate_link(task: Task, identity: FileId) -> bool:
     )
 
 
-def _reads(tasks: list[Task], config: str | None) -> Iterator[tuple[str, str, Task | None]]:
-    if config is not None:
+def _reads(tasks: list[Task], configs: tuple[str, ...]) -> Iterator[tuple[str, str, Task | None]]:
+    for config in configs:
         yield config, "the settings file", None
     for task in tasks:
         if task.reference is not None:
