@@ -22,6 +22,13 @@ class BitReader:
         offset, width = choices[self.bits(2)]
         return offset + self.bits(width)
 
+    def long_number(self) -> int:
+        offset, width = ((0, 0), (1, 4), (17, 8), (0, 12))[self.bits(2)]
+        value = offset + self.bits(width)
+        while 12 <= width < 64 and self.bits(1):
+            value, width = value | self.bits(min(8, 64 - width)) << width, width + 8
+        return value
+
 
 class BitWriter:
     def __init__(self) -> None:

@@ -25,11 +25,11 @@ _PEAK_NITS = {PQ: 10_000, HLG: light.HLG_PEAK_NITS}
 @dataclass(frozen=True)
 class JxlCoding:
     peak_nits: float
-    profiled_header: bytes | None = None  # the source's own, if it holds a profile
+    profiled: CodestreamHeader | None = None  # the source's own, if it holds a profile
 
 
 def read_header(stream: BinaryIO) -> Header:
-    header = headers.parse(container.split(stream.read()).codestream)
+    header = headers.parse(container.split(stream.read()).codestream, with_profile=False)
     channels = (1 if header.grey else 3) + len(header.extras)
     return Header.of(header.width * header.height, channels, -(-header.depth[0] // 8))
 
@@ -48,10 +48,10 @@ def read(stream: BinaryIO) -> Picture:
     if any(each.kind == BLACK for each in header.extras):
         raise ImageError("CMYK JPEG XL is not supported: convert it to TIFF first")
     if header.space is None:
-        profiled = frames.header_with_profile(codestream, header)
+        profiled = header
         if header.xyb:  # the library would give linear sRGB at the file's depth, clipped and banded
             header = replace(header, space=WIDE, depth=(16, 0))
-            codestream = headers.packed(header) + codestream[len(profiled) :]
+            codestream = headers.packed(header) + codestream[profiled.length :]
     plane, space = _decoded(codestream, header, warnings), header.space or UNREADABLE
     metadata = Metadata(
         exif=boxes.exif_from(contents.inflated(b"Exif")),
@@ -83,17 +83,16 @@ def encode(picture: Picture, options: EncodeOptions) -> bytes:
                 "with this alpha or profile, JPEG XL is written without loss, and may grow"
             )
 
-    if coding.profiled_header and options.lossy == picture.lossy and not picture.retyped:
-        start = coding.profiled_header
-    elif not space.is_known:
-        raise ImageError("its colour profile can be kept only with its own sample type: leave out --dtype")
-    else:
-        if coding.profiled_header:
-            options.warnings.append("the colour profile is replaced by BT.2020 tags, with the same colours")
-        extras = tuple(replace(alpha, premultiplied=plane.premultiplied) for alpha in coded.header.extras)
-        header = replace(coded.header, orientation=metadata.orientation, extras=extras)
-        start = headers.packed(replace(header, space=space, peak_nits=coding.peak_nits))
-    return container.joined(start + coded.data, metadata, coded.level)
+    extras = tuple(replace(alpha, premultiplied=plane.premultiplied) for alpha in coded.header.extras)
+    header = replace(
+        coded.header, orientation=metadata.orientation, extras=extras, space=space, peak_nits=coding.peak_nits
+    )
+    if coding.profiled and options.lossy == picture.lossy:
+        depth = header.depth if picture.retyped else coding.profiled.depth
+        header = replace(header, space=None, profile=coding.profiled.profile, depth=depth)
+    elif coding.profiled:
+        options.warnings.append("the colour profile is replaced by BT.2020 tags, with the same colours")
+    return container.joined(headers.packed(header) + coded.data, metadata, coded.level)
 
 
 def _decoded(codestream: bytes, header: CodestreamHeader, warnings: list[str]) -> Plane:

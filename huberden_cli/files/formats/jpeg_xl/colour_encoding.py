@@ -29,9 +29,11 @@ def read(fields: BitReader) -> tuple[bool, ColourSpace | None]:
     return model == _GREY, ColourSpace(code, transfer, () if code else points, gamma)
 
 
-def write(fields: BitWriter, grey: bool, space: ColourSpace) -> None:
-    fields.bits(2, 0)
+def write(fields: BitWriter, grey: bool, space: ColourSpace | None) -> None:
+    fields.bits(2, (space is None) << 1)
     fields.choice(ENUM, _GREY if grey else _RGB)
+    if space is None:
+        return
     _write_points(fields, _WHITES, D65 if grey else space.chromaticities[:2])
     if not grey:
         _write_points(fields, _PRIMARIES, space.chromaticities[2:])

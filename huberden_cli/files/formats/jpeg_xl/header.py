@@ -7,8 +7,9 @@ import struct
 from dataclasses import dataclass, replace
 
 from huberden_cli.errors import ImageError
-from huberden_cli.files.formats.jpeg_xl import colour_encoding
+from huberden_cli.files.formats.jpeg_xl import colour_encoding, profile
 from huberden_cli.files.formats.jpeg_xl.bits import ENUM, BitReader, BitWriter, Choices
+from huberden_cli.files.formats.jpeg_xl.profile import PackedProfile
 from huberden_cli.files.metadata.colour_space import SRGB, ColourSpace
 from huberden_cli.files.picture import animation_refusal
 
@@ -43,22 +44,24 @@ class CodestreamHeader:
     grey: bool = False
     space: ColourSpace | None = SRGB  # None if a compressed profile follows
     peak_nits: float = USUAL_NITS
-    length: int = 0  # in bytes; without the profile, and without any rare fields before it
+    profile: PackedProfile | None = None
+    length: int = 0  # in bytes
 
 
-def parse(codestream: bytes) -> CodestreamHeader:
+def parse(codestream: bytes, *, with_profile: bool = True) -> CodestreamHeader:
     fields = BitReader(codestream)
     if fields.bits(16) != int.from_bytes(SIGNATURE, "little"):
         raise ImageError("damaged JPEG XL file (no codestream)")
     header = CodestreamHeader(*_size(fields))
     if not fields.bits(1):
         header = _with_metadata(header, fields)
-    fields.bits(1)
-    return replace(header, length=-(-fields.position // 8))
+    if not fields.bits(1):
+        _skip_transforms(fields, header.xyb)
+    packed_profile = profile.read(fields) if header.space is None and with_profile else None
+    return replace(header, profile=packed_profile, length=-(-fields.position // 8))
 
 
 def packed(header: CodestreamHeader) -> bytes:
-    assert header.space is not None
     fields = BitWriter()
     fields.bits(1, 0)
     fields.choice(_SIDE, header.height)
@@ -79,6 +82,9 @@ def packed(header: CodestreamHeader) -> bytes:
     if header.peak_nits != USUAL_NITS:
         fields.bits(49, int.from_bytes(struct.pack("<e", header.peak_nits), "little"))
     fields.bits(3, 0b100)  # no extensions, and the usual transforms
+    if header.space is None:
+        assert header.profile is not None
+        fields.bits(*header.profile)
     return SIGNATURE + fields.padded()
 
 
@@ -104,6 +110,14 @@ def _with_metadata(header: CodestreamHeader, fields: BitReader) -> CodestreamHea
     return replace(
         header, depth=depth, small_buffers=small_buffers, extras=extras, xyb=xyb, grey=grey, space=space
     )
+
+
+def _skip_transforms(fields: BitReader, xyb: bool) -> None:
+    """A file's own colour matrix and weights for enlarging, as 16-bit floats."""
+    if xyb and not fields.bits(1):
+        fields.bits(16 * 16)
+    given = fields.bits(3)
+    fields.bits(16 * sum(count for place, count in enumerate((15, 55, 210)) if given >> place & 1))
 
 
 def _size(fields: BitReader) -> tuple[int, int]:

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from pathlib import Path
 
 import imagecodecs
 import numpy as np
@@ -94,9 +95,28 @@ def test_a_packed_jpeg_stays_one_with_all_its_metadata():
 def test_a_profile_is_carried_over_but_cannot_be_converted():
     written, warnings = rewrite(PROFILED, change=nudged)
     assert np.array_equal(imagecodecs.jpegxl_decode(written), nudged(imagecodecs.jpegxl_decode(PROFILED)))
-    assert written[:100] == PROFILED[:100] and header_of(written).space is None and not warnings
+    assert header_of(written).profile == header_of(PROFILED).profile is not None and not warnings
     with pytest.raises(ImageError, match="wrong colours"):
         rewrite(PROFILED, "png")
+
+
+@pytest.mark.parametrize("name", ["smooth_curves", "long_curves"])
+def test_a_long_profile_is_carried_over_in_any_sample_type(name):
+    """By cjxl, of 8x8 PNGs whose profiles have three curves of 4,096 points: smooth ones, and rough ones."""
+    data = Path(__file__).with_name(f"{name}.jxl").read_bytes()
+    for change in (nudged, lambda pixels: pixels * np.uint16(257)):
+        written, warnings = rewrite(data, change=change)
+        assert np.array_equal(imagecodecs.jpegxl_decode(written), change(scene(3, 8, 8))) and not warnings
+        assert header_of(written).profile == header_of(data).profile is not None
+
+
+def test_a_damaged_profile_is_read_or_refused_in_one_line():
+    for place in range(6, header_of(PROFILED).length):
+        damaged = PROFILED[:place] + bytes([PROFILED[place] ^ 0x55]) + PROFILED[place + 1 :]
+        try:
+            assert read_picture(damaged).planes[0].pixels.shape == (8, 8)
+        except ImageError as error:
+            assert "damaged" in str(error) or "truncated" in str(error)
 
 
 def test_an_animation_is_refused():
