@@ -132,6 +132,7 @@ def test_the_disk_decides_how_long_a_name_may_be(target, monkeypatch):
         return stat(os.fspath(name).replace("写", "x"), **options)
 
     monkeypatch.setattr(os, "stat", counting_characters)
+    monkeypatch.setattr(os, "lstat", lambda name: counting_characters(name, follow_symlinks=False))
     check_writable(path)
     with pytest.raises(ImageError, match="too long"):
         check_writable(target.with_name("写" * 300))
