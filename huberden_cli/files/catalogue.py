@@ -25,6 +25,9 @@ class Format:
     for_viewing: bool = True  # or else it holds numbers, which a conversion leaves alone
     extra: tuple[str, str] | None = None  # the optional dependency that it needs, and that one's module
 
+    def holds_floats(self) -> bool:
+        return self.dtypes is None or "float32" in self.dtypes
+
     def holds_grey(self, with_alpha: bool) -> bool:
         return "grey" in (self.colors or ("grey",)) and (self.grey_alpha or not with_alpha)
 
@@ -83,7 +86,7 @@ JPEG_XL = Format(
     (".jxl",),
     rb"\xff\x0a|\0\0\0\x0cJXL \r\n\x87\n",
     ("exif", "xmp", "orientation", "colour_space"),
-    _TO_16_BITS,
+    (*_TO_16_BITS, "float32"),
     longest_side=2**30,
     packed_bits=_ANY_DEPTH,
 )

@@ -38,7 +38,7 @@ def fit_tags(
     space, first = metadata.colour_space, planes[0]
     if space is None or not format.for_viewing:
         return metadata, None
-    loses_floats = first.white is None and format.dtypes is not None
+    loses_floats = first.white is None and not format.holds_floats()
     too_coarse = space.transfer == LINEAR and first.white != 255 and format.dtypes == ("uint8",)
     if not loses_floats and not too_coarse:
         if _takes_tags(space, format):
@@ -65,7 +65,7 @@ def fit_profile(
     profile, first = metadata.icc, planes[0]
     grey = first.color == "grey"
     stays = "icc" in format.carries and (not grey or format.holds_grey(first.alpha is not None))
-    if not profile or stays or not (format.for_viewing and first.photo_colors and first.white):
+    if not profile or stays or not (format.for_viewing and first.photo_colors):
         return metadata, None
     if profile[16:20] != (b"GRAY" if grey else b"RGB "):
         return metadata, None
@@ -73,7 +73,7 @@ def fit_profile(
     target = profiles.space_of(profile, grey=grey)
     if target and has_tags:
         return replace(metadata, icc=None, colour_space=None if target == SRGB else target), None
-    if target == SRGB or profiles.applied(first.pixels[:1], profile, SRGB) is None:
+    if target == SRGB or not first.white or profiles.applied(first.pixels[:1], profile, SRGB) is None:
         return metadata, None  # named among what is not carried over
     target = SRGB if grey or not has_tags else DISPLAY_P3 if first.white == 255 else WIDE
     warnings.append(

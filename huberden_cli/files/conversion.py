@@ -95,7 +95,12 @@ def _fit_depth(
         if maximum := planes[0].maximum:
             warnings.append(f"values are kept, but {format.name} does not record that white is {maximum}")
         return planes, None
-    dtypes = format.dtypes or ("uint8", "uint16")
+    if format.dtypes and format.holds_floats() and all(plane.pixels.dtype.kind == "f" for plane in planes):
+        if (size := planes[0].pixels.itemsize) != 4:
+            change = "narrowed" if size > 4 else "widened"
+            warnings.append(f"{format.name} gets 32-bit floats: the {8 * size}-bit data is {change}")
+        return [samples.as_float32(plane) for plane in planes], None
+    dtypes = tuple(name for name in format.dtypes or ("uint8", "uint16") if name != "float32")
     # One mapping for all planes, so that their brightness stays comparable.
     unscaled = [plane for plane in planes if plane.white is None and format.dtypes]
     span, span_dtype = samples.choose_span(unscaled, dtypes) if unscaled else (None, "")

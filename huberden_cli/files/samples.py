@@ -72,6 +72,12 @@ def rescale(plane: Plane, span: tuple[float, float], dtype: str) -> Plane:
     return replace(plane, pixels=stretch(plane.pixels, span, dtype), alpha=alpha, maximum=None, no_data=None)
 
 
+def as_float32(plane: Plane) -> Plane:
+    alpha = None if plane.alpha is None else plane.alpha.astype(np.float32, copy=False)
+    with np.errstate(over="ignore"):
+        return replace(plane, pixels=plane.pixels.astype(np.float32, copy=False), alpha=alpha)
+
+
 def within_bits(plane: Plane, deepest: int, format_name: str, warnings: list[str]) -> tuple[np.ndarray, int]:
     """The samples with their alpha, narrowed if need be, and their depth."""
     values, bits = plane.samples(), (plane.white or 0).bit_length()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import BinaryIO
 
 import imagecodecs
+import numpy as np
 
 from huberden_cli.errors import ImageError
 from huberden_cli.files import colour, light, samples
@@ -19,6 +20,7 @@ from huberden_cli.files.metadata.colour_space import HLG, PQ, SRGB, UNREADABLE, 
 from huberden_cli.files.picture import EncodeOptions, Header, Metadata, Picture, Plane
 
 DEFAULT_QUALITY = 92
+_BRIGHTEST_FLOAT = 10_000 / light.WHITE_NITS
 _PEAK_NITS = {PQ: 10_000, HLG: light.HLG_PEAK_NITS}
 
 
@@ -73,14 +75,15 @@ def encode(picture: Picture, options: EncodeOptions) -> bytes:
     coding: JxlCoding = picture.native or JxlCoding(_PEAK_NITS.get(space.transfer, USUAL_NITS))
     quality = options.quality or (DEFAULT_QUALITY if picture.lossy else 100)
     possible = space.is_known and (plane.alpha is None or frames.is_plain(plane, space, coding.peak_nits))
-    options.lossy = quality < 100 and possible
+    options.lossy = quality < 100 and possible and (picture.lossy or _is_light(plane))
+    options.exact = plane.pixels.dtype != "float16"  # libjxl 0.11 alters the smallest of them, and NaN
     if options.lossy:
         coded = frames.lossy(plane, space, coding.peak_nits, quality, options.threads)
     else:
         coded = frames.lossless(plane, options.threads)
         if quality < 100:
             options.warnings.append(
-                "with this alpha or profile, JPEG XL is written without loss, and may grow"
+                "with this alpha, profile or range of values, JPEG XL is written without loss, and may grow"
             )
 
     extras = tuple(replace(alpha, premultiplied=plane.premultiplied) for alpha in coded.header.extras)
@@ -88,11 +91,16 @@ def encode(picture: Picture, options: EncodeOptions) -> bytes:
         coded.header, orientation=metadata.orientation, extras=extras, space=space, peak_nits=coding.peak_nits
     )
     if coding.profiled and options.lossy == picture.lossy:
-        depth = header.depth if picture.retyped else coding.profiled.depth
+        depth = coding.profiled.depth if options.lossy and not picture.retyped else header.depth
         header = replace(header, space=None, profile=coding.profiled.profile, depth=depth)
     elif coding.profiled:
         options.warnings.append("the colour profile is replaced by BT.2020 tags, with the same colours")
     return container.joined(headers.packed(header) + coded.data, metadata, coded.level)
+
+
+def _is_light(plane: Plane) -> bool:
+    """Lossy coding goes by what the eye sees, which says nothing of measurements in other units."""
+    return plane.white is not None or bool((np.abs(plane.pixels) <= _BRIGHTEST_FLOAT).all())
 
 
 def _decoded(codestream: bytes, header: CodestreamHeader, warnings: list[str]) -> Plane:

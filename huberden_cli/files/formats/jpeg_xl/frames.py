@@ -1,11 +1,14 @@
 """Code a plane's pixels, to stand behind a header of ours."""
 
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import imagecodecs
 import numpy as np
 
+from huberden_cli.errors import ImageError
 from huberden_cli.files import light, samples
 from huberden_cli.files.formats.jpeg_xl import container
 from huberden_cli.files.formats.jpeg_xl import header as headers
@@ -24,7 +27,14 @@ class Frames(NamedTuple):
 
 def lossless(plane: Plane, threads: int) -> Frames:
     bits = plane.white and plane.white.bit_length()
-    return _coded(plane.samples(), lossless=True, bitspersample=bits, effort=_EFFORT, numthreads=threads)
+    code = partial(_coded, plane.samples(), lossless=True, bitspersample=bits, numthreads=threads)
+    if bits:
+        return code(effort=_EFFORT)
+    # From 0.13, libjxl gives up where floats of both signs overflow its predictor. More effort tries others.
+    for effort in (_EFFORT, 8, 10):
+        with suppress(imagecodecs.JpegxlError):
+            return code(effort=effort)
+    raise ImageError("this libjxl cannot code these floats of both signs: write a TIFF")
 
 
 def is_plain(plane: Plane, space: ColourSpace | None, peak_nits: float) -> bool:

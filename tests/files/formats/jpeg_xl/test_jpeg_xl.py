@@ -4,13 +4,25 @@ from pathlib import Path
 import imagecodecs
 import numpy as np
 import pytest
-from files.made import ICC, XMP, by_pillow, camera_exif, nudged, opened, random_samples, rewrite, scene
+from files.made import (
+    ICC,
+    XMP,
+    by_pillow,
+    by_tifffile,
+    camera_exif,
+    nudged,
+    opened,
+    random_samples,
+    rewrite,
+    scene,
+)
 
 from huberden_cli.errors import ImageError
 from huberden_cli.files.formats.boxes import Box
 from huberden_cli.files.formats.jpeg_xl import container
 from huberden_cli.files.formats.jpeg_xl import header as headers
-from huberden_cli.files.metadata.colour_space import CUSTOM, HLG, PQ, PRIMARIES, SRGB, ColourSpace
+from huberden_cli.files.metadata.colour_space import CUSTOM, HLG, LINEAR, PQ, PRIMARIES, SRGB, ColourSpace
+from huberden_cli.files.metadata.icc import profile_of
 from huberden_cli.files.reading import read_picture
 
 ADOBE_RGB = ColourSpace(CUSTOM, CUSTOM, (*PRIMARIES[1][:4], 0.21, 0.71, 0.15, 0.06), 2.5)
@@ -37,7 +49,8 @@ def with_header(data, **changes):
 @pytest.mark.parametrize(("dtype", "bits"), [("uint8", 8), ("uint16", 10), ("uint16", 16), ("float32", 32)])
 def test_lossless_stays_lossless(dtype, bits, channels):
     samples = random_samples((9, 3, channels), dtype).squeeze()
-    samples = samples % 1024 if bits == 10 else samples
+    # libjxl 0.13 cannot make a source of wild floats of both signs.
+    samples = samples % 1024 if bits == 10 else abs(samples) + 2 if bits == 32 else samples
     data = bytes(imagecodecs.jpegxl_encode(samples, bitspersample=bits, planar=False))
     written, warnings = rewrite(data, change=nudged)
     expected = np.atleast_3d(nudged(samples))
@@ -64,6 +77,35 @@ def test_lossy_coding_keeps_the_values_in_any_colour_space(space, nits):
     header = header_of(written)
     assert (header.xyb, header.space, header.peak_nits, header.depth) == (True, space, nits, (16, 0))
     assert np.abs(imagecodecs.jpegxl_decode(written).astype(int) - samples).mean() < 257
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+@pytest.mark.parametrize("dtype", ["float16", "float32", "float64"])
+def test_floats_from_another_format_stay_floats(dtype, channels):
+    samples = ((scene(channels) - 100.0) * 3.3 + random_samples(scene(channels).shape, "f8") / 50).astype(
+        dtype
+    )
+    samples[3, 4] = np.nan
+    source = by_tifffile(samples, photometric="rgb" if channels == 3 else None)
+    for quality in (None, 80):
+        written, warnings = rewrite(source, "jxl", quality=quality)
+        np.testing.assert_array_equal(imagecodecs.jpegxl_decode(written), samples.astype("f4"), strict=True)
+        assert ("narrowed" in warnings, "without loss" in warnings) == (dtype == "float64", bool(quality))
+
+
+def test_a_few_negative_floats_are_written_exactly():
+    samples = np.random.default_rng(0).random((100, 100), np.float32)
+    samples[::40, ::40] = -0.01
+    assert np.array_equal(imagecodecs.jpegxl_decode(rewrite(by_tifffile(samples), "jxl")[0]), samples)
+
+
+def test_floats_keep_their_profile_as_tags_and_may_be_lossy():
+    samples, linear = scene().astype("f4") / 255, ColourSpace(9, LINEAR)
+    written, warnings = rewrite(
+        by_tifffile(samples, photometric="rgb", iccprofile=profile_of(linear, grey=False)), "jxl", quality=95
+    )
+    assert (header_of(written).space, header_of(written).xyb) == (linear, True) and not warnings
+    assert np.abs(imagecodecs.jpegxl_decode(written) - samples).mean() < 0.01
 
 
 def test_metadata_and_orientation_travel_in_and_out():
