@@ -8,9 +8,12 @@ import ctypes
 import logging
 import os
 import threading
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -28,6 +31,7 @@ _UNUSED = (ctypes.c_void_p * 2)()
 _log = logging.getLogger("huberden")
 _loaded: dict[tuple[str, tuple[str, ...]], Callable[..., None]] = {}
 _owners: list[object] = []  # machine code lives only as long as the object that mapped it
+_waits: list[float] = []
 _lock = threading.Lock()
 
 if hasattr(os, "register_at_fork"):
@@ -64,6 +68,19 @@ def _callable(name: str, kinds: tuple[str, ...]) -> Callable[..., None]:
     code = store.read(path) if path else None
     if code is not None:
         return _linked(code, types)
+    began = time.monotonic()
+    try:
+        return _built(name, kinds, types, path)
+    finally:
+        _waits.append(time.monotonic() - began)
+
+
+def seconds_compiling() -> float:
+    """What this process has spent on it, for a forecast to leave out."""
+    return sum(_waits)
+
+
+def _built(name: str, kinds: tuple[str, ...], types: list[Any], path: Path | None) -> Callable[..., None]:
     function = _compile(name, kinds)
     try:
         code = _machine_code(function, len(kinds))
@@ -104,7 +121,7 @@ def _compile(name: str, kinds: tuple[str, ...]) -> Any:
         if store.cache_folder()
         else "set XDG_CACHE_HOME to a folder that you alone can write, to do this only once"
     )
-    _say_once(f"compiling the fast kernels, which takes a few seconds; {once}")
+    _say_once(f"compiling the fast kernels, which can take up to a minute; {once}")
     module, _, function = name.partition(".")
     scalars = {"int": numba.int64, "float": numba.float64}
     signature = numba.void(
@@ -143,11 +160,12 @@ def _llvm() -> Any:
 
 @cache
 def processor() -> tuple[str, str]:
-    try:
-        features = _llvm().get_host_cpu_features().flatten()
-    except RuntimeError:
-        features = ""
-    return _llvm().get_host_cpu_name(), features
+    """The processor to compile for and its features: this one, unless numba's variables name another."""
+    name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
+    if features is None and name is None:
+        with suppress(RuntimeError):
+            features = _llvm().get_host_cpu_features().flatten()
+    return name or _llvm().get_host_cpu_name(), features or ""
 
 
 def _target_machine() -> Any:

@@ -56,6 +56,18 @@ def test_every_kernel_is_reloaded_without_numba():
     assert set(python("-c", JOBS).stdout.split()) == kernels
 
 
+def test_numbas_choice_of_processor_is_honoured(tmp_path):
+    code = """
+import numpy as np
+from huberden_cli.compiled import loader
+values = np.linspace(-2, 2, 32, dtype=np.float32)
+loader.run("planes.finish", values, values.size, -1.0, 1.0, 0.0, 0.0)
+print(loader.processor(), round(float(values.max())))
+"""
+    done = python("-c", code, NUMBA_CPU_NAME="generic", XDG_CACHE_HOME=str(tmp_path))
+    assert done.stdout.strip() == "('generic', '') 1"
+
+
 @pytest.fixture
 def cold(monkeypatch, tmp_path):
     """No kernel is loaded or stored, and `auto` wants them for any job."""

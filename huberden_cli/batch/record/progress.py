@@ -10,10 +10,12 @@ from huberden_cli import __version__, terminal
 from huberden_cli.batch.plan.pairing import Plan
 from huberden_cli.batch.record import lines
 from huberden_cli.batch.task import RunOptions, TaskOutcome, shown
+from huberden_cli.compiled.loader import seconds_compiling
 
 # An image that takes less than this gets no bar, and start-up does not pay for importing tqdm.
 _BAR_AFTER_SECONDS = 0.5
 _LINE_EVERY_SECONDS = 10.0
+_PACE_SECONDS = 2.0
 
 
 def _wants_bar() -> bool:
@@ -32,20 +34,26 @@ class ImageProgress:
     def __init__(self, name: str) -> None:
         self._name = name
         self._started = self._last_line = time.monotonic()
+        self._compiled_before = seconds_compiling()
         self._bar: Any = None
 
     def __call__(self, fraction: float) -> None:
         now = time.monotonic()
+        worked = now - self._started - (seconds_compiling() - self._compiled_before)
+        left = _time_left(worked, fraction) if 0 < fraction < 1 else ""
         if self._bar is not None:
+            self._bar.set_postfix_str(left, refresh=False)
             self._bar.update(min(fraction, 1.0) - self._bar.n)
         elif _wants_bar():
             if now - self._started >= _BAR_AFTER_SECONDS and fraction < 1:
-                layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+                layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
                 name = terminal.printable(self._name)
-                self._bar = _open_bar(total=1.0, initial=fraction, desc=name, bar_format=layout, miniters=0)
-        elif now - self._last_line >= _LINE_EVERY_SECONDS and 0 < fraction < 1:
+                self._bar = _open_bar(
+                    total=1.0, initial=fraction, desc=name, bar_format=layout, postfix=left, miniters=0
+                )
+        elif now - self._last_line >= _LINE_EVERY_SECONDS and left:
             self._last_line = now
-            terminal.say(f"{self._name}: {fraction:.0%}, {_time_left(now - self._started, fraction)}")
+            terminal.say(f"{self._name}: {fraction:.0%}, {left}")
 
     def close(self) -> None:
         if self._bar is not None:
@@ -63,11 +71,15 @@ class BatchProgress:
         self._counts: Counter[str] = Counter()
         self._started = time.monotonic()
         has_bar = self._total > 1 and _wants_bar() and not self._dry_run
-        self._bar = _open_bar(total=self._total, unit="file") if has_bar else None
+        layout = "{l_bar}{bar}| {n_fmt}/{total_fmt} [{elapsed}{postfix}]"
+        self._bar = _open_bar(total=self._total, bar_format=layout) if has_bar else None
+        self._first_done: float | None = None
         self.failures: list[str] = []
 
     def add(self, outcome: TaskOutcome) -> None:
         self._counts[outcome.status] += 1
+        if outcome.status == "done" and self._first_done is None:
+            self._first_done = time.monotonic()
         if outcome.cause:
             self.failures.append(outcome.cause)
         if outcome.status == "skipped" and (self._redo or _is_earlier(outcome.log["version"])):
@@ -79,6 +91,7 @@ class BatchProgress:
             print(terminal.printable(lines.plan_line(outcome)))
             return
         if self._bar is not None:
+            self._bar.set_postfix_str(self._forecast(), refresh=False)
             self._bar.update()
         self._show(outcome)
 
@@ -122,9 +135,8 @@ class BatchProgress:
             show(f"{prefix}{lines.arrow(outcome)}: up to date, skipped")
             return
         if outcome.log:
-            terminal.say(
-                f"{prefix}{lines.arrow(outcome)}: {lines.figures(outcome)}{self._eta() if numbered else ''}"
-            )
+            left = f", {forecast}" if numbered and (forecast := self._forecast()) else ""
+            terminal.say(f"{prefix}{lines.arrow(outcome)}: {lines.figures(outcome)}{left}")
             for channel in outcome.log.get("channels", ()):
                 terminal.detail(lines.channel_line(channel))
         for warning in outcome.warnings:
@@ -134,14 +146,15 @@ class BatchProgress:
         for line in (outcome.trace or "").splitlines():
             terminal.detail(line)
 
-    def _eta(self) -> str:
-        """Skipped files take no time, so they are left out of the rate."""
-        worked = self._counts.total() - self._counts["skipped"]
+    def _forecast(self) -> str:
+        """From the pace since the first result, which had to wait for start-up and any compiling."""
         left = self._total - self._counts.total()
-        elapsed = time.monotonic() - self._started
-        if not left or elapsed < _LINE_EVERY_SECONDS:
+        if self._first_done is None or not left:
             return ""
-        return f" ({_time_left(elapsed, worked / (worked + left))})"
+        since, elapsed = self._counts["done"] - 1, time.monotonic() - self._first_done
+        if not since or elapsed < (_PACE_SECONDS if self._bar is not None else _LINE_EVERY_SECONDS):
+            return ""
+        return _time_left(elapsed, since / (since + left))
 
 
 def _is_earlier(version: object) -> bool:
