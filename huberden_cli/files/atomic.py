@@ -20,10 +20,18 @@ _RENAME_PAUSES = (0.02, 0.05, 0.1, 0.25, 0.5, 1.0)  # seconds
 
 def write_atomic(path: Path, data: bytes, *, modified_ns: int | None = None) -> None:
     """Replace `path`, or the file that it links to, making its folders. Raises ImageError."""
+    with replacing(path, modified_ns=modified_ns) as stream:
+        stream.write(data)
+
+
+@contextmanager
+def replacing(path: Path, *, modified_ns: int | None = None) -> Iterator[BinaryIO]:
+    """`write_atomic` for content that comes in parts. What was written can be read back."""
     with _naming(path):
         existing = _status(path)
         if _is_stream(existing):
-            path.write_bytes(data)
+            with path.open("wb") as device:
+                yield device
             return
         target = Path(os.path.realpath(path))
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -31,7 +39,7 @@ def write_atomic(path: Path, data: bytes, *, modified_ns: int | None = None) -> 
             if existing:
                 with suppress(OSError):  # a private file stays private, where the disk has modes
                     temp.chmod(existing.st_mode & 0o777)
-            stream.write(data)
+            yield stream
             stream.flush()
             os.fsync(stream.fileno())
             if modified_ns is not None:
@@ -40,6 +48,42 @@ def write_atomic(path: Path, data: bytes, *, modified_ns: int | None = None) -> 
             if sys.platform == "win32":  # cannot rename an open file
                 stream.close()
             _rename(temp, target)
+
+
+def move_into_place(finished: Path, path: Path) -> None:
+    """Rename a file or a folder to `path`. A folder that was there ends up beside `finished`."""
+    with _naming(path):
+        target = Path(os.path.realpath(path))
+        if not target.exists():
+            _rename(finished, target)
+            return
+        with suppress(OSError):
+            if target.is_dir() == finished.is_dir():
+                finished.chmod(target.stat().st_mode & 0o777)
+        if not finished.is_dir():
+            _rename(finished, target)
+            return
+        aside = finished.with_name(f"replaced-{os.urandom(6).hex()}")  # No system renames over a full folder.
+        _rename(target, aside)
+        try:
+            _rename(finished, target)
+        except BaseException:
+            if not target.exists():
+                _rename(aside, target)
+            raise
+
+
+def is_locked_by_another(stream: BinaryIO) -> bool:
+    """Takes the lock if it is free, until `stream` is closed. A disk with no locks counts as free."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(stream.fileno(), msvcrt.LK_NBLCK, 1)
+        _lock(stream, wait=False)
+    except OSError as error:
+        return error.errno in (errno.EWOULDBLOCK, errno.EACCES)
+    return False
 
 
 def check_writable(path: Path) -> None:
@@ -114,7 +158,7 @@ def _temporary(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
     while True:
         temp = target.with_name(f"{_temp_prefix(target)}-{os.urandom(6).hex()}{TEMP_SUFFIX}")
         try:
-            with temp.open("xb") as stream:
+            with temp.open("x+b") as stream:
                 with suppress(OSError):  # where there are no locks, a sweep gets none either
                     _lock(stream, wait=True)
                 if temp.exists():  # or else a sweep came between the creation and the lock

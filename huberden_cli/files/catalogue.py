@@ -1,5 +1,6 @@
 """The one list of formats: how each is recognised, and what it can hold. Imports no codec."""
 
+import os
 import re
 from dataclasses import dataclass
 
@@ -149,6 +150,11 @@ RAW_EXTENSIONS = frozenset(
 )
 NOT_RAW = "only camera RAW can become a DNG: write a TIFF"
 
+# Stores, which are read a region at a time. A scan leaves these out too.
+ZARR = ".zarr"
+OME_TIFF = ".ome.tif"
+INSTRUMENT_EXTENSIONS = (".nd2", ".czi", ".lif")
+
 _UNSUPPORTED = {
     "JPEG 2000": rb"....jP  |\xff\x4f\xff\x51",
     "Photoshop": rb"8BPS",
@@ -156,6 +162,14 @@ _UNSUPPORTED = {
     "PDF": rb"%PDF",
     "DICOM": rb".{128}DICM",
 }
+
+
+def is_zarr(path: str) -> bool:
+    return any(os.path.isfile(os.path.join(path, name)) for name in ("zarr.json", ".zarray", ".zgroup"))
+
+
+def is_instrument_file(path: str) -> bool:
+    return path.lower().endswith(INSTRUMENT_EXTENSIONS) and os.path.isfile(path)
 
 
 def identify(start: bytes, name: str) -> Format:

@@ -1,8 +1,9 @@
 """TIFF, page by page. Every page keeps its own tags, so ImageJ, OME and GeoTIFF files keep their meaning."""
 
+import io
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import BinaryIO
 
@@ -32,7 +33,7 @@ class TiffStructure:
 
 
 @dataclass(frozen=True)
-class _Directory:
+class Directory:
     source: tifffile.TiffPage
     tags: tuple[Tag, ...]
     frames: int
@@ -49,7 +50,8 @@ def read_header(stream: BinaryIO) -> Header:
     return Header.total(sizes)
 
 
-def read(stream: BinaryIO) -> Picture:
+def read(stream: BinaryIO, decode: Callable[[Directory, bytes], np.ndarray] | None = None) -> Picture:
+    """`decode` stands in for the decoding of pixels. It also gets the first page's description."""
     dialect = tag_directories.DirectoryReader(stream).dialect
     warnings: list[str] = []
     pages: list[Page] = []
@@ -58,7 +60,7 @@ def read(stream: BinaryIO) -> Picture:
     for directory in _directories(stream):
         style = style if pages else tiff_tags.raw(directory.tags, DESCRIPTION)
         tags = tuple(_rewritten(tag, warnings) for tag in tiff_tags.copyable(directory.tags, warnings))
-        for stored in _decode(directory):
+        for stored in decode(directory, style) if decode else _decode(directory):
             page, own = tiff_pages.unpack(directory.source, stored, tags, style, warnings)
             pages.append(replace(page, sub_pages=directory.sub_pages))
             planes += own
@@ -91,7 +93,14 @@ def read(stream: BinaryIO) -> Picture:
 def encode(picture: Picture, options: EncodeOptions) -> bytes:
     structure: TiffStructure = picture.native or _new_structure(picture, options.warnings)
     pages = brought_up_to_date(structure.pages, picture, options) if picture.native else structure.pages
-    return tiff_writing.write(pages, picture.planes, structure.dialect, options)
+    stream = io.BytesIO()
+    tiff_writing.write(stream, pages, picture.planes, structure.dialect, options)
+    return stream.getvalue()
+
+
+def opened(stream: BinaryIO) -> tifffile.TiffFile:
+    """Without the makers' special cases, which would load pages ahead of the size check."""
+    return tifffile.TiffFile(stream, is_lsm=False, is_ndpi=False, is_scanimage=False)
 
 
 def _new_structure(picture: Picture, warnings: list[str]) -> TiffStructure:
@@ -110,23 +119,22 @@ def _new_structure(picture: Picture, warnings: list[str]) -> TiffStructure:
     return TiffStructure(pages, Dialect(order))
 
 
-def _directories(stream: BinaryIO) -> Iterator[_Directory]:
+def _directories(stream: BinaryIO) -> Iterator[Directory]:
     """Every page, each followed by its sub-pages. tifffile alone would stop quietly at a broken link."""
     reader = tag_directories.DirectoryReader(stream)
     offsets = list(reader.chain())
     stream.seek(0)
-    # Without the makers' special cases, which would load pages ahead of the size check.
-    with tifffile.TiffFile(stream, is_lsm=False, is_ndpi=False, is_scanimage=False) as file:
+    with opened(stream) as file:
         for index, offset in enumerate(offsets):
             tags = reader.tags(offset, tiff_tags.STRUCTURE)
             starts = tiff_tags.numbers(tags, tiff_tags.SUB_IFDS, reader.dialect.order)
             below = list(dict.fromkeys(place for start in starts for place in reader.chain(start)))
             page = _checked_page(file, offset, index, tags)
             frames = 1 if below else _frames(page, tags, reader.size, only_page=len(offsets) == 1)
-            yield _Directory(page, tags, frames, len(below))
+            yield Directory(page, tags, frames, len(below))
             for place in below:
                 tags = reader.tags(place, tiff_tags.STRUCTURE)
-                yield _Directory(_checked_page(file, place, index, tags), tags, 1, 0)
+                yield Directory(_checked_page(file, place, index, tags), tags, 1, 0)
 
 
 def _checked_page(
@@ -157,22 +165,26 @@ def _frames(page: tifffile.TiffPage, tags: tuple[Tag, ...], file_size: int, *, o
     return frames if room >= frames else 1  # one slice, saved with the description of its stack
 
 
-def _decode(directory: _Directory) -> np.ndarray:
+def _decode(directory: Directory) -> np.ndarray:
     page = directory.source
     file = page.parent.filehandle
     if directory.frames > 1:
         file.seek(page.dataoffsets[0])
         dtype = np.dtype(page.dtype).newbyteorder(page.parent.byteorder)
         return file.read_array(dtype, directory.frames * page.size).reshape(-1, *page.shaped)
-    # tifffile would fill missing strips with zeros.
+    check_complete(page)
+    return page.asarray(squeeze=False).reshape(1, *page.shaped)
+
+
+def check_complete(page: tifffile.TiffPage) -> None:
+    """tifffile would fill missing strips with zeros."""
     ends = [start + length for start, length in zip(page.dataoffsets, page.databytecounts, strict=False)]
     if page.is_contiguous and page.bitspersample == 8 * np.dtype(page.dtype).itemsize:
         ends = [page.dataoffsets[0] + page.nbytes]
     elif len(ends) < math.prod(page.chunked) or not any(page.databytecounts):
         raise truncated()
-    if max(ends) > file.size:
+    if max(ends) > page.parent.filehandle.size:
         raise truncated()
-    return page.asarray(squeeze=False).reshape(1, *page.shaped)
 
 
 def _rewritten(tag: Tag, warnings: list[str]) -> Tag:

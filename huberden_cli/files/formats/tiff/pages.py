@@ -77,6 +77,25 @@ def is_lossless(source: tifffile.TiffPage) -> bool:
     return any(source.compression == COMPRESSION[name] for name in _LOSSLESS)
 
 
+def is_plain(source: tifffile.TiffPage, style: bytes) -> bool:
+    """Whether `unpack` makes one plane of the samples as they are stored, and every one is to be denoised."""
+    photometric = source.photometric if _PHOTOMETRIC_TAG in source.tags else PHOTOMETRIC.MINISBLACK
+    if photometric == PHOTOMETRIC.PALETTE:
+        is_direct = _holds_intensities(source, style)
+    elif photometric == PHOTOMETRIC.YCBCR:
+        is_direct = source.compression == COMPRESSION.JPEG and source.planarconfig == 1
+    else:
+        is_direct = photometric in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB, PHOTOMETRIC.SEPARATED)
+    return (
+        is_direct
+        and source.bitspersample == 8 * np.dtype(source.dtype).itemsize
+        and source.imagedepth == source.tiledepth == 1
+        and not any(source.extrasamples)
+        and (photometric, source.samplesperpixel) != (PHOTOMETRIC.RGB, 4)
+        and not any(code in source.tags for code in (tiff_tags.GDAL_NO_DATA, tiff_tags.CFA_PATTERN))
+    )
+
+
 def describe(plane: Plane) -> Storage:
     """The storage for a plane that came from another format."""
     photometric = _PHOTOMETRIC.get(plane.color, PHOTOMETRIC.MINISBLACK)

@@ -1,9 +1,11 @@
 """What the descriptions of ImageJ, OME and tifffile say about a stack of pages."""
 
+import html
 import json
 import math
 import re
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from huberden_cli.files.stacks import Axes
 
 _OME_PIXELS = re.compile(rb"<(?:\w+:)?Pixels\b")
 _MICRONS = {"pm": 1e-6, "Å": 1e-4, "nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6, "inch": 25400.0}
+_MICRONS |= dict.fromkeys(("µm", "um", "micron", "microns", "\\u00B5m"), 1.0)
+_SECONDS = {"µs": 1e-6, "ms": 1e-3, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0}
 _OME_REFERENCE = re.compile(rb"<(?:\w+:)?UUID\b[^<>]*>([^<>]*)</(?:\w+:)?UUID>")
 
 
@@ -77,11 +81,7 @@ def stack_axes(description: bytes, page_samples: int) -> Axes:
 
 def z_spacing(description: bytes, pixels_a_unit: float | None) -> float | None:
     """A voxel's depth over its width. ImageJ keeps the width in the resolution tag."""
-    text = description.decode("utf-8", "replace")
-
-    def value(key: str) -> str:
-        return match[1] if (match := re.search(rf'\b{key}="?([^"\n\0]*)', text)) else ""
-
+    value = partial(_value, description)
     with suppress(ValueError, ZeroDivisionError):
         if is_ome(description):
             depth, width = (float(value(f"PhysicalSize{axis}")) for axis in "ZX")
@@ -94,6 +94,31 @@ def z_spacing(description: bytes, pixels_a_unit: float | None) -> float | None:
         ratio = abs(depth / width) * _MICRONS.get(units[0], 1) / _MICRONS.get(units[1], 1)
         return ratio if 0 < ratio < math.inf else None
     return None
+
+
+def calibration(
+    description: bytes, resolution: tuple[list[tuple[int, ...]], int] | None
+) -> tuple[dict[str, float], tuple[str, ...]]:
+    """One series' steps along its axes, in micrometres and seconds, and the names of its channels."""
+    value = partial(_value, description)
+    stated: dict[str, tuple[str | float, str]] = {}
+    if resolution:
+        unit = value("unit") if is_imagej(description) else {2: "inch", 3: "cm"}.get(resolution[1], "")
+        stated = {axis: (per / count, unit) for axis, (count, per) in zip("XY", resolution[0], strict=True)}
+    if is_imagej(description):
+        stated["Z"] = value("spacing"), value("zunit") or value("unit")
+        stated["T"] = value("finterval"), value("tunit") or "s"
+    elif is_ome(description):
+        stated = {
+            axis: (value(f"PhysicalSize{axis}"), value(f"PhysicalSize{axis}Unit") or "µm") for axis in "XYZ"
+        }
+        stated["T"] = value("TimeIncrement"), value("TimeIncrementUnit") or "s"
+    steps = {}
+    for axis, (number, unit) in stated.items():
+        with suppress(ValueError, KeyError):
+            steps[axis] = abs(float(number)) * (_SECONDS if axis == "T" else _MICRONS)[unit]
+    names = tuple(_value(tag, "Name") for tag in re.findall(rb"<(?:\w+:)?Channel\b[^<>]*>", description))
+    return {axis: step for axis, step in steps.items() if 0 < step < math.inf}, names if any(names) else ()
 
 
 def retyped(description: bytes, dtype: np.dtype) -> bytes:
@@ -117,6 +142,11 @@ def plane_names(axes: Axes, planes: int) -> list[str]:
         " ".join(f"{letter}{index + 1}" for (letter, _), index in zip(axes, place, strict=True))
         for place in np.ndindex(*(length for _, length in axes))
     ]
+
+
+def _value(description: bytes, key: str) -> str:
+    match = re.search(rb'\b%s="?([^"\n\0]*)' % key.encode(), description)
+    return html.unescape(match[1].decode("utf-8", "replace")) if match else ""
 
 
 def _number(description: bytes, key: bytes) -> int:

@@ -1,25 +1,32 @@
 """Write TIFF pages through tifffile, each with its own tags."""
 
 import io
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
 from tifffile import PHOTOMETRIC
 
 from huberden_cli.files.formats.tiff import tags as tiff_tags
-from huberden_cli.files.formats.tiff.pages import Page, stored_samples
+from huberden_cli.files.formats.tiff.pages import Page, Storage, stored_samples
+from huberden_cli.files.formats.tiff.segments import Coding, segments
 from huberden_cli.files.metadata import tag_directories
-from huberden_cli.files.metadata.tag_directories import EXIF_POINTER, GPS_POINTER, Dialect, Tag
+from huberden_cli.files.metadata.tag_directories import EXIF_POINTER, GPS_POINTER, ByteOrder, Dialect, Tag
 from huberden_cli.files.picture import EncodeOptions, Plane
+from huberden_cli.files.stores.regions import Region
 
 # Leaves room for LZW, which can grow noise by half.
-_LARGEST_CLASSIC_TIFF = 2_700_000_000
+LARGEST_CLASSIC_TIFF = 2_700_000_000
 # tifffile refuses these tags, so it writes a stand-in that sorts to the same place.
 _STAND_INS = {EXIF_POINTER: EXIF_POINTER - 1, GPS_POINTER: GPS_POINTER - 1}
-_DEFLATE_LEVEL = 3
+DEFLATE_LEVEL = 3
+
+# Gives some rows, columns and samples of a plane that does not hold its own pixels.
+Windows = Callable[[Plane, Region], np.ndarray]
 
 
 @dataclass
@@ -51,20 +58,28 @@ class _PageRun:
         )
 
 
-def write(pages: list[Page], planes: list[Plane], dialect: Dialect, options: EncodeOptions) -> bytes:
+def write(
+    stream: BinaryIO,
+    pages: list[Page],
+    planes: list[Plane],
+    dialect: Dialect,
+    options: EncodeOptions,
+    windows: Windows | None = None,
+) -> None:
     size = sum(plane.pixels.nbytes + (0 if plane.alpha is None else plane.alpha.nbytes) for plane in planes)
-    dialect = Dialect(dialect.order, dialect.big or size > _LARGEST_CLASSIC_TIFF)
-    stream = io.BytesIO()
+    dialect = Dialect(dialect.order, dialect.big or size > LARGEST_CLASSIC_TIFF)
     below: list[Tag] = []
     with tifffile.TiffWriter(
         stream, byteorder=dialect.order, bigtiff=dialect.big, ome=False, shaped=False
     ) as writer:
         for run in _runs(pages, planes):
             arguments = _storage_arguments(run, options.quality) | _tag_arguments(run, dialect.order, below)
+            arguments |= (
+                _streamed(run, dialect.order, arguments, windows, options.threads) if windows else _data(run)
+            )
             writer.write(**arguments, metadata=None, software=False, maxworkers=options.threads)
     if below:
         _append_directories(stream, below)
-    return stream.getvalue()
 
 
 def _runs(pages: list[Page], planes: list[Plane]) -> list[_PageRun]:
@@ -90,13 +105,18 @@ def _storage_arguments(run: _PageRun, quality: int | None) -> dict[str, Any]:
         "subifds": run.page.sub_pages or None,
     }
     if storage.compression in (tifffile.COMPRESSION.ADOBE_DEFLATE, tifffile.COMPRESSION.DEFLATE):
-        arguments["compressionargs"] = {"level": _DEFLATE_LEVEL}
+        arguments["compressionargs"] = {"level": DEFLATE_LEVEL}
     elif storage.compression == tifffile.COMPRESSION.JPEG:
         arguments["compressionargs"] = {"level": quality}
         if storage.photometric == PHOTOMETRIC.RGB:
             arguments["subsampling"] = storage.subsampling or (1, 1)
+    return arguments
+
+
+def _data(run: _PageRun) -> dict[str, Any]:
+    storage = run.page.storage
     if run.page.mask is not None:
-        return arguments | {"data": run.page.mask}
+        return {"data": run.page.mask}
     frames = [stored_samples(plane, storage) for plane in run.planes]
     data = frames[0][None] if len(frames) == 1 else np.stack(frames)
     if storage.depth > 1 or len(storage.tile or ()) > 2:
@@ -104,9 +124,28 @@ def _storage_arguments(run: _PageRun, quality: int | None) -> dict[str, Any]:
     if storage.photometric == PHOTOMETRIC.CFA:  # tifffile takes one plane at a time
         data = data[0]
     if data.shape[-1] == 1:
-        return arguments | {"data": data[..., 0]}
-    return arguments | {
-        "data": np.moveaxis(data, -1, 1) if storage.planar else data,
+        return {"data": data[..., 0]}
+    return {"data": np.moveaxis(data, -1, 1) if storage.planar else data, **_sample_arguments(storage)}
+
+
+def _streamed(
+    run: _PageRun, order: ByteOrder, arguments: dict[str, Any], windows: Windows, threads: int
+) -> dict[str, Any]:
+    storage, first = run.page.storage, run.planes[0]
+    size, samples = first.pixels.shape[:2], first.channels
+    level = arguments.get("compressionargs", {}).get("level")
+    dtype = first.pixels.dtype.newbyteorder(order)
+    coding = Coding(
+        (*size, samples), dtype, storage.compression, level, storage.predictor, storage.tile, storage.planar
+    )
+    data = (segment for plane in run.planes for segment in segments(partial(windows, plane), coding, threads))
+    shape = size if samples == 1 else (samples, *size) if storage.planar else (*size, samples)
+    layout = _sample_arguments(storage) if samples > 1 else {}
+    return {"data": data, "shape": (len(run.planes), *shape), **coding.arguments, **layout}
+
+
+def _sample_arguments(storage: Storage) -> dict[str, Any]:
+    return {
         "planarconfig": "separate" if storage.planar else "contig",
         "extrasamples": storage.extras or None,
     }
@@ -132,7 +171,7 @@ def _tag_arguments(run: _PageRun, order: str, below: list[Tag]) -> dict[str, Any
     return arguments
 
 
-def _append_directories(stream: io.BytesIO, pointers: list[Tag]) -> None:
+def _append_directories(stream: BinaryIO, pointers: list[Tag]) -> None:
     """Add the EXIF and GPS directories to the end of the file, and turn the stand-ins into pointers."""
     reader = tag_directories.DirectoryReader(stream)
     dialect = reader.dialect
