@@ -1,11 +1,12 @@
 """Fit a picture to a format other than its own, naming every loss."""
 
 from dataclasses import replace
+from types import ModuleType
 from typing import Any
 
 from huberden_cli.errors import ImageError
 from huberden_cli.files import colour, samples
-from huberden_cli.files.catalogue import NOT_RAW, RAW, Format
+from huberden_cli.files.catalogue import NOT_RAW, RAW, TIFF, Format
 from huberden_cli.files.metadata import exif, xmp
 from huberden_cli.files.picture import Metadata, Picture, Plane
 
@@ -26,6 +27,12 @@ def check_fits(picture: Picture, format: Format, dtype: str | None = None) -> No
     dtype = dtype or (picture.planes[0].pixels.dtype.name if picture.retyped else None)
     if format == RAW and picture.format != RAW:
         raise ImageError(NOT_RAW)
+    if picture.format == RAW and format.for_viewing:
+        if dtype:
+            raise ImageError("camera RAW keeps its own type of sample: leave out --dtype")
+        if format != RAW:
+            _developing().check_developable(picture)
+        return
     if dtype and format.dtypes is not None and dtype not in format.dtypes:
         raise ImageError(f"{format.name} cannot hold {dtype} samples (--dtype): write a TIFF")
     if dtype and any(plane.color == "lab" and plane.pixels.dtype != dtype for plane in picture.planes):
@@ -49,15 +56,25 @@ def check_fits(picture: Picture, format: Format, dtype: str | None = None) -> No
 
 
 def comparable(picture: Picture, reference: Picture) -> Picture:
-    """`picture` in the form in which it is scored against `reference`."""
-    return picture
+    """Camera RAW is developed, if it is to be scored against a finished picture."""
+    if picture.format != RAW or reference.format == RAW or not reference.format.for_viewing:
+        return picture
+    return _developing().developed(picture, TIFF, [])
 
 
-def convert(picture: Picture, format: Format, warnings: list[str], threads: int = 1) -> Picture:
+def _developing() -> ModuleType:
+    from huberden_cli.files.formats.raw import developing
+
+    return developing
+
+
+def convert(picture: Picture, format: Format, warnings: list[str]) -> Picture:
     """`picture` as `format` can hold it. What changes is added to `warnings`."""
     check_fits(picture, format)
     if format == picture.format:
         return picture
+    if picture.format == RAW and format.for_viewing:
+        picture = _developing().developed(picture, format, warnings)
     planes, metadata = picture.main_planes, picture.metadata
     if len(planes) < len(picture.planes):
         warnings.append("reduced-size copies of the picture are left out")

@@ -23,6 +23,11 @@ def to_xyz(chromaticities: Chromaticities) -> np.ndarray:
     return adaptation(chromaticities) @ (points[:, 1:] * np.linalg.solve(points[:, 1:], points[:, 0]))
 
 
+def srgb_to_xyz() -> np.ndarray:
+    """From linear sRGB to XYZ under its own white."""
+    return np.linalg.solve(adaptation(SRGB.chromaticities), to_xyz(SRGB.chromaticities))
+
+
 def linear_srgb(values: np.ndarray, space: ColourSpace, peak_nits: float = HLG_PEAK_NITS) -> np.ndarray:
     """Grey (H, W) or RGB values of 0 to 1 as light. Colours beyond sRGB have a negative part."""
     if space.transfer == PQ:  # this and the next are from ITU-R BT.2100

@@ -71,7 +71,7 @@ def encode_picture(
         return Encoded(picture.original, [], False, picture, True)
     options = EncodeOptions(quality, threads or usable_cores())
     with codec_failures(f"cannot encode as {format.name}"):
-        fitted = convert(picture, format, options.warnings, options.threads)
+        fitted = convert(picture, format, options.warnings)
         data = codec_of(format).encode(fitted, options)
     return Encoded(
         data,

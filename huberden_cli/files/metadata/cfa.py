@@ -9,7 +9,7 @@ import numpy as np
 from huberden_cli.errors import ImageError
 from huberden_cli.files.metadata.tag_directories import Tag
 
-PATTERN_SIZE, PATTERN = 33421, 33422
+PATTERN_SIZE, PATTERN, PLANE_COLOURS = 33421, 33422, 50710
 # TIFF/EP numbers the filters in this order.
 LETTERS = "RGBCMYW"
 
@@ -34,8 +34,11 @@ def smallest_tile(tile: np.ndarray) -> np.ndarray:
 
 
 def pattern_in_tags(tags: tuple[Tag, ...], order: str) -> np.ndarray | None:
-    values = {tag.code: tag.numbers(order) for tag in tags if tag.code in (PATTERN_SIZE, PATTERN)}
-    colours = values.get(PATTERN, ())
+    values = {
+        tag.code: tag.numbers(order) for tag in tags if tag.code in (PATTERN_SIZE, PATTERN, PLANE_COLOURS)
+    }
+    renamed = dict(enumerate(values.get(PLANE_COLOURS, ())))
+    colours = tuple(renamed.get(colour, colour) for colour in values.get(PATTERN, ()))
     return _tile(colours, values.get(PATTERN_SIZE, (math.isqrt(len(colours)),) * 2))
 
 

@@ -10,6 +10,7 @@ _GAIN_MAP_SPACES = (
 _CAMERA = b"http://ns.google.com/photos/1.0/camera/"
 _CONTAINER = b"http://ns.google.com/photos/1.0/container/"
 _DEPTH_DEVICE = b"http://ns.google.com/photos/dd/1.0/device"
+_RAW_SETTINGS = b"http://ns.adobe.com/camera-raw-settings/1.0/"
 _ANY_NAME = rb"\w+"
 _LIST_ENTRY = re.compile(rb"(?s)\s*+<rdf:li\b(?:[^<>]*/>|(?:(?!<rdf:li\b).)*?</rdf:li>)")
 _ROLE = re.compile(rb"""\w:Semantic(?:\s*=\s*["']|>)(\w+)""")
@@ -26,6 +27,11 @@ def without_attachments(packet: bytes | None, *, keep_video: bool = False) -> by
         kept = (None, b"Primary", b"MotionPhoto")
         return _LIST_ENTRY.sub(lambda entry: entry[0] if _role(entry[0]) in kept else b"", packet)
     return _without(_without(packet, _CONTAINER, _ANY_NAME), _CAMERA, rb"(?:MotionPhoto|MicroVideo)\w*")
+
+
+def without_raw_settings(packet: bytes) -> bytes:
+    """The packet of a developed picture, to which a RAW converter must not apply its settings again."""
+    return _without(packet, _RAW_SETTINGS, _ANY_NAME)
 
 
 def with_primary_length(packet: bytes, length: int) -> bytes:

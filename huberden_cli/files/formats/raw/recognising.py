@@ -1,21 +1,28 @@
 """Tell camera RAW from ordinary TIFF, and an original from a DNG that huberden wrote. Needs no LibRaw."""
 
 import os
-import struct
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice
 from typing import BinaryIO
 
 from huberden_cli.errors import ImageError
 from huberden_cli.files.catalogue import RAW, SIGNATURE_BYTES, TIFF, Format, identify
+from huberden_cli.files.formats.raw.tags import (
+    CFA,
+    COMPRESSION,
+    DNG_VERSION,
+    LINEAR_RAW,
+    PHOTOMETRIC,
+    PREVIEW_MAKER,
+    SUB_IFDS,
+    Directory,
+)
 from huberden_cli.files.metadata.tag_directories import DirectoryReader
 
 NEVER_REPLACED = "is a camera RAW original, which is never replaced"
-# Our DNGs carry this in their ProcessingSoftware tag.
-MARK = b"huberden"
+# Our DNGs name this as the maker of their preview. An editor that saves its own makes the file an original.
+MARK = "huberden"
 
-PROCESSING_SOFTWARE, COMPRESSION, PHOTOMETRIC, SUB_IFDS, DNG_VERSION = 11, 259, 262, 330, 50706
-CFA, LINEAR_RAW = 32803, 34892
 # None, LZW, Deflate (twice), PackBits, LZMA and Zstandard: what programs other than cameras write.
 _GENERAL_PURPOSE = (1, 5, 8, 32946, 32773, 34925, 50000)
 # A camera has few directories, and a stack may have thousands.
@@ -48,29 +55,34 @@ def is_original(path: str) -> bool:
     """Whether it is camera RAW, damaged or not, that huberden did not write."""
     if not is_raw(path):
         return False
-    with suppress(OSError, ImageError), open(path, "rb") as stream:
+    with suppress(OSError, ImageError, ValueError, OverflowError), open(path, "rb") as stream:
         reader = DirectoryReader(stream)
-        tags = reader.tags(reader.first, _AllBut(PROCESSING_SOFTWARE))
-        return not any(MARK in (tag.raw or b"") for tag in tags)
+        first = _directory(reader, reader.first, PREVIEW_MAKER, SUB_IFDS)
+        below = (_directory(reader, place, PREVIEW_MAKER) for place in _places_below(first))
+        return all(each.text(PREVIEW_MAKER) != MARK for each in chain([first], below))
     return True
 
 
 def _holds_raw(stream: BinaryIO) -> bool:
-    with suppress(ImageError, struct.error):  # the TIFF reader names the damage
+    with suppress(ImageError, ValueError, OverflowError):  # the TIFF reader names the damage
         reader = DirectoryReader(stream)
         return any(_is_raw_directory(reader, offset) for offset in islice(reader.chain(), _MOST_DIRECTORIES))
     return False
 
 
 def _is_raw_directory(reader: DirectoryReader, offset: int, is_below: bool = False) -> bool:
-    tags = reader.tags(offset, _AllBut(COMPRESSION, PHOTOMETRIC, SUB_IFDS))
-    values = {tag.code: tag.numbers(reader.dialect.order) for tag in tags}
-    if DNG_VERSION in values or values.get(PHOTOMETRIC) == (LINEAR_RAW,):
+    tags = _directory(reader, offset, COMPRESSION, PHOTOMETRIC, SUB_IFDS)
+    if DNG_VERSION in tags or tags.integer(PHOTOMETRIC) == LINEAR_RAW:
         return True
-    if values.get(PHOTOMETRIC) == (CFA,):
+    if tags.integer(PHOTOMETRIC) == CFA:
         # Cameras hide their mosaic below a preview, or pack it in a way of their own.
-        return is_below or (values.get(COMPRESSION) or (1,))[0] not in _GENERAL_PURPOSE
-    below = () if is_below else values.get(SUB_IFDS, ())[:_MOST_DIRECTORIES]
-    return any(
-        isinstance(place, int) and place > 0 and _is_raw_directory(reader, place, True) for place in below
-    )
+        return is_below or tags.integer(COMPRESSION, 1) not in _GENERAL_PURPOSE
+    return not is_below and any(_is_raw_directory(reader, place, True) for place in _places_below(tags))
+
+
+def _directory(reader: DirectoryReader, offset: int, *wanted: int) -> Directory:
+    return Directory(reader.dialect.order, reader.tags(offset, _AllBut(*wanted)))
+
+
+def _places_below(tags: Directory) -> list[int]:
+    return [place for place in tags.integers(SUB_IFDS)[:_MOST_DIRECTORIES] if place > 0]
