@@ -24,6 +24,8 @@ def upright(plane: Plane, orientation: int) -> Plane:
             array = array.swapaxes(0, 1)
         return array[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
 
+    if orientation != 1:
+        plane = replace(plane, pattern=None, black=None)  # they count from the stored corner
     return replace(plane, pixels=turn(plane.pixels), alpha=None if plane.alpha is None else turn(plane.alpha))
 
 

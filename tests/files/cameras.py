@@ -75,7 +75,7 @@ def nef(samples, pattern=BAYER, tags=()):
 def rw2(height=64, width=448):
     """Panasonic packs 14 sites into 16 bytes, and LibRaw's decoder does not notice the end of the file."""
     directory = ImageFileDirectory_v2()
-    directory.update({2: width, 3: height, 45: 4, 271: "Panasonic", 272: "DMC-LX3", 280: 512})
+    directory.update({1: b"0310", 2: width, 3: height, 45: 4, 271: "Panasonic", 272: "DMC-LX3", 280: 512})
     directory.tagtype[280] = 4
     packed = np.random.default_rng(0).integers(0, 256, height * width * 8 // 7, np.uint8) & 0x21
     return (b"IIU\0\x08\0\0\0" + directory.tobytes(8)).ljust(512, b"\0") + packed.tobytes()

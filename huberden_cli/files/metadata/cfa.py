@@ -12,6 +12,7 @@ from huberden_cli.files.metadata.tag_directories import Tag
 PATTERN_SIZE, PATTERN, PLANE_COLOURS = 33421, 33422, 50710
 # TIFF/EP numbers the filters in this order.
 LETTERS = "RGBCMYW"
+_LONGEST_CARD = 68
 
 
 def checked(tile: np.ndarray) -> np.ndarray:
@@ -58,6 +59,12 @@ def pattern_in_cards(header: Mapping[str, Any], height: int) -> np.ndarray | Non
     return pattern[
         np.ix_((rows + down % len(rows)) % len(rows), (columns + across % len(columns)) % len(columns))
     ]
+
+
+def cards_for(pattern: np.ndarray | None) -> dict[str, str]:
+    if pattern is None or pattern.shape[0] != pattern.shape[1] or pattern.size > _LONGEST_CARD:
+        return {}
+    return {"BAYERPAT": "".join(LETTERS[colour] for colour in pattern.flat), "ROWORDER": "TOP-DOWN"}
 
 
 def _tile(colours: tuple[int, ...], shape: tuple[int, ...]) -> np.ndarray | None:

@@ -17,6 +17,7 @@ from huberden_cli.files.catalogue import FITS
 from huberden_cli.files.formats import library_of
 from huberden_cli.files.formats.fits import images, roles
 from huberden_cli.files.formats.fits.scaling import Scaling
+from huberden_cli.files.metadata import cfa
 from huberden_cli.files.picture import EncodeOptions, Header, Metadata, Picture, Plane, truncated
 from huberden_cli.files.samples import finite_range
 
@@ -133,6 +134,7 @@ def _new_units(picture: Picture) -> list[PictureUnit]:
         header = (fits.ImageHDU if units else fits.PrimaryHDU)(np.broadcast_to(np.uint8(0), shape)).header
         if stack == (3,) and len(shape) == 3:
             header["CTYPE3"] = "FRAME"  # or it would be taken for RGB
+        header.update(cfa.cards_for(group[0].pattern))
         units.append(PictureUnit(header, len(group)))
     return units
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from huberden_cli.files.metadata.cfa import pattern_in_cards
 from huberden_cli.files.picture import Plane
 from huberden_cli.files.stacks import placed
 
@@ -31,7 +32,8 @@ def to_planes(values: np.ndarray, header: Any, first_series: int) -> list[Plane]
     ]
     mosaic = str(header.get("BAYERPAT", "")).strip().upper() not in ("", "NONE", "MONO", "INVALID")
     frames = values.reshape(-1, *values.shape[-2:])
-    planes = [Plane(frame, "grey", mosaic=mosaic, z_spacing=spacing) for frame in frames]
+    pattern = pattern_in_cards(header, frames.shape[1]) if mosaic else None
+    planes = [Plane(frame, "grey", mosaic=mosaic, pattern=pattern, z_spacing=spacing) for frame in frames]
     if len(planes) > 1:
         planes = [replace(plane, name=f"plane {number}") for number, plane in enumerate(planes, 1)]
     return placed(planes, axes, first_series)

@@ -21,7 +21,7 @@ def read(stream: BinaryIO) -> Picture:
     is_dng = from_dng.is_dng(stream)
     negative = from_dng.read(_whole(stream)) if is_dng else from_camera.read(_whole(stream), warnings)
     # The orientation stays with the negative, so that no conversion turns a mosaic.
-    metadata = Metadata(native_only=("EXIF", "the sensor's pattern, levels, colours and orientation"))
+    metadata = Metadata(native_only=("EXIF", "black level, colour matrix and orientation"))
     return Picture(RAW, [negative.plane()], metadata, warnings, negative)
 
 

@@ -72,8 +72,7 @@ def _describe_sites(sensor: Directory, shot: dict[str, Any], dimensions: int) ->
     if not is_mosaic:
         sensor.put(t.BLACK, LONG, shot["black"][: 1 if dimensions == 2 else 3])
         return
-    # LibRaw's pattern starts at the sensor's corner, and DNG's at the active area's.
-    sites = np.roll(shot["pattern"], (-shot["sizes"]["top_margin"], -shot["sizes"]["left_margin"]), (0, 1))
+    sites = shot["pattern"]
     colours = [
         cfa.LETTERS.index(each) if each in cfa.LETTERS else len(cfa.LETTERS) for each in shot["filters"]
     ]

@@ -36,7 +36,7 @@ def shot(data: bytes) -> dict[str, Any]:
     found: dict[str, Any] = {
         "samples": raw.raw_image,
         "sizes": raw.sizes._asdict(),
-        "pattern": raw.raw_pattern,
+        "pattern": _pattern(raw),
         "filters": raw.color_desc.decode("latin-1"),
         "colours": raw.num_colors,
         "black": raw.black_level_per_channel,
@@ -62,6 +62,14 @@ def shot(data: bytes) -> dict[str, Any]:
         if (preview := raw.extract_thumb()).format == rawpy.ThumbFormat.JPEG:
             found["preview"] = preview.data
     return found
+
+
+def _pattern(raw: Any) -> np.ndarray | None:
+    """From the corner of the active area, as DNG counts. rawpy's own starts in the margins."""
+    if raw.raw_pattern is None:
+        return None
+    top, left, steps = raw.sizes.top_margin, raw.sizes.left_margin, range(len(raw.raw_pattern))
+    return np.array([[raw.raw_color(top + row, left + column) for column in steps] for row in steps])
 
 
 def _ends_in_a_repeat(samples: np.ndarray) -> bool:

@@ -202,7 +202,8 @@ def test_a_sensor_that_clips_below_its_nominal_white_gets_that_level():
 
 def test_a_truncation_that_libraw_passes_over_is_noticed():
     assert read_picture(rw2()).planes[0].pixels.shape == by_libraw(rw2()).raw_image_visible.shape
-    assert by_libraw(cut := rw2()[:-16384]).raw_image.any()
+    cut = rw2()[:-16384]
+    assert by_libraw(cut).raw_image.any()
     with pytest.raises(ImageError, match="damaged"):
         read_picture(cut)
 
