@@ -12,6 +12,7 @@ import numpy as np
 import psutil
 from click.testing import CliRunner
 from PIL import Image
+from systems import WINDOWS, slashed
 
 from huberden_cli.batch.plan.pairing import Request, make_plan
 from huberden_cli.cli import cli
@@ -51,7 +52,9 @@ def touch(*names):
 
 
 def planned(*inputs, **options):
-    return {task.source: task.output for task in make_plan(Request(inputs, **options)).tasks}
+    return {
+        slashed(task.source): slashed(task.output) for task in make_plan(Request(inputs, **options)).tasks
+    }
 
 
 def pixels(source):
@@ -85,6 +88,9 @@ def denoise(*arguments, status=0, stdin=None):
     line = ["denoise", *NUMPY, *map(str, arguments)]
     result = CliRunner().invoke(cli, line, input=stdin, catch_exceptions=False)
     assert result.exit_code == status, result.stderr
+    result.stderr_bytes = slashed(result.stderr).encode()
+    if "--dry-run" in line:
+        result.stdout_bytes = slashed(result.stdout).encode()
     return result
 
 
@@ -97,15 +103,18 @@ def started(*arguments, **options):
         try:
             yield process
         finally:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, 9)
+            if WINDOWS:  # Workers end with their parent.
+                process.kill()
+            else:
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, 9)
 
 
 def finish(process, status):
     _, messages = process.communicate(timeout=120)
     assert process.returncode == status, messages
     assert "Traceback" not in messages
-    return messages
+    return slashed(messages)
 
 
 def wait_for(condition):

@@ -1,7 +1,6 @@
 """Command lines that people type by mistake, and what they are told."""
 
 import os
-import pty
 import subprocess
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from driving import COMMAND, contents, denoise, pixels, save_noisy, started
+from systems import posix_only
 
 from huberden_cli.cli import cli
 
@@ -59,9 +59,10 @@ def test_a_deliberate_replacement_is_not_warned_of(line):
     assert denoise(*line.split(), "-q").stderr == ""
 
 
+@posix_only("pty module")
 @pytest.mark.parametrize(("keys", "status", "size"), [(b"\n", 2, 16), (b"\x04", 2, 16), (b"y\n", 0, 24)])
 def test_o_star_is_asked_about_on_a_terminal(keys, status, size):
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     with started("-o", "a.png", "b.png", stdin=theirs, stderr=theirs) as process:
         os.close(theirs)
         screen = b""

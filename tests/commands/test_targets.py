@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from driving import contents, denoise, finish, log_of, pixels, save, save_noisy, scene, started
+from systems import posix_only, symlink
 
 
 @pytest.fixture(autouse=True)
@@ -42,10 +43,13 @@ def test_a_named_output_is_replaced_and_its_folders_are_made():
 @pytest.mark.parametrize("victim", ["in.png", "clean.png"])
 @pytest.mark.parametrize("route", ["same", "spelling", "symlink", "hard link", "linked folder"])
 def test_an_input_or_reference_is_never_replaced_by_accident(refused, victim, route):
-    os.symlink(victim, "soft.png")
-    os.link(victim, "hard.png")
     os.mkdir("sub")
-    os.symlink("..", "sub/up")
+    if route == "symlink":
+        symlink(victim, "soft.png")
+    elif route == "hard link":
+        os.link(victim, "hard.png")
+    elif route == "linked folder":
+        symlink("..", "sub/up")
     target = {
         "same": victim,
         "spelling": f"sub/../{victim}",
@@ -138,6 +142,7 @@ def test_empty_standard_input_is_named():
     assert result.stderr == "error: standard input: the file is empty\n"
 
 
+@posix_only("named pipes among its files")
 def test_a_named_pipe_is_read_once():
     os.mkfifo("pipe")
     with started("pipe", "-o", "out.png", "--strength", "0") as process:

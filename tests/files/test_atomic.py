@@ -1,16 +1,14 @@
 import errno
 import os
-import signal
 import stat
 import subprocess
 import sys
 
 import pytest
+from systems import posix_only, symlink
 
 from huberden_cli.errors import ImageError
 from huberden_cli.files.atomic import check_writable, same_file, sweep_temporaries, write_atomic
-
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX modes, links and signals")
 
 WRITER = """
 import os, pathlib, sys
@@ -31,6 +29,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+@posix_only("file modes")
 def test_a_new_file_has_ordinary_permissions_and_its_folders(tmp_path):
     path, previous = tmp_path / "a" / "b" / ("n" * 251 + ".png"), os.umask(0o027)
     try:
@@ -41,6 +40,7 @@ def test_a_new_file_has_ordinary_permissions_and_its_folders(tmp_path):
     assert stat.S_IMODE(path.stat().st_mode) == 0o640
 
 
+@posix_only("file modes")
 def test_a_private_file_stays_private_and_a_link_stays_a_link(target):
     target.chmod(0o600)
     link = target.with_name("link.png")
@@ -50,6 +50,7 @@ def test_a_private_file_stays_private_and_a_link_stays_a_link(target):
     assert stat.S_IMODE(target.stat().st_mode) == 0o600
 
 
+@posix_only("named pipes among its files")
 def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     reader = os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)
@@ -58,6 +59,7 @@ def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
     os.close(reader)
 
 
+@posix_only("limit on file sizes")
 def test_a_write_that_runs_out_of_room_leaves_the_old_file(target):
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))"
     run = subprocess.run(
@@ -85,7 +87,7 @@ def test_a_sweep_spares_a_live_writer_and_clears_up_after_a_killed_one(target):
         writer.stdout.readline()
         sweep_temporaries([target])
         assert len(contents(target.parent)) == 2
-        writer.send_signal(signal.SIGKILL)
+        writer.kill()
     sweep_temporaries([target.with_name("another.png")])
     assert len(contents(target.parent)) == 2
     sweep_temporaries([target])
@@ -103,12 +105,13 @@ def test_checking_finds_bad_targets_and_makes_nothing(target):
 
 def test_same_file_sees_through_links_and_spellings(target):
     folder = target.parent
-    (folder / "soft.png").symlink_to(target)
     (folder / "hard.png").hardlink_to(target)
     (folder / "copy.png").write_bytes(b"old")
-    assert all(same_file(target, folder / name) for name in ("soft.png", "hard.png", "missing/../out.png"))
+    assert all(same_file(target, folder / name) for name in ("hard.png", "missing/../out.png"))
     assert same_file(folder / "new.png", folder / "x" / ".." / "new.png")
     assert not same_file(target, folder / "copy.png") and not same_file(target, folder / "new.png")
+    symlink(target, folder / "soft.png")
+    assert same_file(target, folder / "soft.png")
 
 
 def test_a_rename_is_retried_while_another_program_holds_the_file(target, monkeypatch):

@@ -4,6 +4,7 @@ import os
 
 import pytest
 from driving import contents, denoise, planned, touch
+from systems import WINDOWS, slashed, symlink
 
 from huberden_cli.batch.plan.pairing import Request, make_plan
 
@@ -21,7 +22,8 @@ def test_the_output_mirrors_the_tree():
 def test_a_scan_passes_over_what_is_not_an_input():
     touch("in/a.png", "in/notes.txt", "in/.hidden.png", "in/._a.png", "in/.cache/b.png", "in/a.denoised.png")
     touch("in/out/old.png", "in/truth/a.png", "in/maps/a.png")
-    os.mkfifo("in/pipe.png")
+    if not WINDOWS:
+        os.mkfifo("in/pipe.png")
     found = planned("in", output="in/out", recursive=True, reference="in/truth", side_outputs=("in/maps",))
     assert found == {"in/a.png": "in/out/a.png"}
 
@@ -31,7 +33,7 @@ def test_links_are_followed_but_not_in_circles(argument):
     touch("in/real/a.png", "elsewhere/b.png", "sibling.png")
     links = {"in/real/loop": "..", "in/up": "..", "in/alias": "real", "in/far": "../elsewhere", "in/me": "me"}
     for link, target in (links | {"elsewhere/back": "../in", "elsewhere/up": ".."}).items():
-        os.symlink(target, link)
+        symlink(target, link)
     assert set(planned(argument, output="out", recursive=True)) == {"in/real/a.png", "in/far/b.png"}
 
 
@@ -70,8 +72,8 @@ def test_references_match_by_name_and_then_by_stem():
     touch("in/a.png", "in/x/b.jpg", "in/c.png", "in/d.png")
     touch("ref/a.png", "ref/a.tif", "ref/x/b.tif", "ref/d.tif", "ref/d.jpg")
     a, c, d, b = make_plan(Request(("in",), "out", recursive=True, reference="ref")).tasks
-    assert (a.reference, b.reference) == ("ref/a.png", "ref/x/b.tif")
-    assert "no reference ref/c.png" in c.problem
+    assert (slashed(a.reference), slashed(b.reference)) == ("ref/a.png", "ref/x/b.tif")
+    assert "no reference ref/c.png" in slashed(c.problem)
     assert "d.jpg, d.tif" in d.problem
 
 
@@ -108,5 +110,5 @@ def test_names_that_differ_in_case_collide_only_where_the_disk_ignores_it():
     if len(os.listdir("in")) == 1:
         pytest.skip("this disk ignores case")
     denoise("in", "-o", "out", "--dry-run")
-    os.symlink("out", "OUT")  # Both spellings now lead to one folder, as on such a disk.
+    symlink("out", "OUT")  # Both spellings now lead to one folder, as on such a disk.
     assert "both be written" in denoise("in", "-o", "out", "--dry-run", status=2).stderr

@@ -1,16 +1,14 @@
 """The terminal, the report and the dry run."""
 
 import csv
-import fcntl
 import os
-import pty
 import struct
-import termios
 from contextlib import suppress
 from pathlib import Path
 
 import pytest
 from driving import contents, denoise, log_of, report_rows, save, save_batch, save_noisy, scene, started
+from systems import posix_only, slashed
 
 from huberden_cli import terminal
 from huberden_cli.batch.record import progress
@@ -18,6 +16,7 @@ from huberden_cli.batch.record import progress
 AWKWARD = ["=SUM(1,2).png", "two\nlines.png", "\x1b[2Jwipe.png", 'a,"b".png']
 
 
+@posix_only("file names with control characters")
 def test_awkward_names_stay_text_everywhere():
     names = [*AWKWARD, os.fsdecode(b"caf\xe9.png")]
     for name in names:
@@ -51,7 +50,7 @@ def test_a_reference_folder_scores_each_file_and_a_missing_one_fails_only_its_ow
     assert (good["status"], good["against"]) == ("done", "reference")
     assert good["psnr"] > good["input_psnr"]
     assert (poor["status"], poor["psnr"]) == ("failed", log_of("out/01.png")["psnr"])
-    assert "no reference truth/02.png" in lonely["cause"]
+    assert "no reference truth/02.png" in slashed(lonely["cause"])
 
 
 def test_a_dry_run_tells_what_would_happen_and_writes_nothing():
@@ -66,7 +65,12 @@ def test_a_dry_run_tells_what_would_happen_and_writes_nothing():
     assert not os.path.exists("new")
 
 
+@posix_only("pty module")
 def test_a_terminal_gets_a_bar_with_an_eta():
+    import fcntl
+    import pty
+    import termios
+
     save_batch("in", 2)
     ours, theirs = pty.openpty()
     fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 100, 0, 0))

@@ -1,7 +1,6 @@
 """Real processes, and what can happen to them overnight."""
 
 import os
-import resource
 import signal
 from pathlib import Path
 
@@ -23,6 +22,9 @@ from driving import (
     wait_for,
     workers_of,
 )
+from systems import WINDOWS, posix_only
+
+signals = posix_only("way to send Ctrl-C or SIGTERM to chosen processes")
 
 
 def is_solving(pid):
@@ -97,11 +99,14 @@ def test_a_worker_that_dies_fails_only_its_file():
         worker.kill()
         messages = finish(process, 1)
     assert "2 done, 0 skipped, 1 failed" in messages
-    assert "error: in/a.png: its worker died of signal 9" in messages
+    assert f"error: in/a.png: its worker died {'with exit status' if WINDOWS else 'of signal 9'}" in messages
     assert list(contents("out", "*.png")) == ["b.png", "c.png"]
 
 
+@posix_only("limit on file sizes")
 def test_a_write_that_fails_harms_nothing():
+    import resource
+
     save_noisy("in/large.bmp", size=256)
     save_noisy("in/small.bmp")
     denoise("in", "-o", "out")
@@ -118,6 +123,7 @@ def test_a_write_that_fails_harms_nothing():
     assert log_of("out/small.bmp")["params"]["strength"] == 2
 
 
+@signals
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_batch_stops_tidily_and_reports(stop):
     save("in/a.png", FLAT)
@@ -134,6 +140,7 @@ def test_an_interrupted_batch_stops_tidily_and_reports(stop):
     assert [row["status"] for row in report_rows("report.jsonl")] == ["done", "cancelled", "cancelled"]
 
 
+@signals
 def test_ctrl_c_while_workers_are_starting_shows_no_traceback():
     save_batch("in", 2)
     with started("in", "-o", "out", *ENDLESS) as process:
@@ -142,6 +149,7 @@ def test_ctrl_c_while_workers_are_starting_shows_no_traceback():
         assert "2 cancelled" in finish(process, 130)
 
 
+@signals
 def test_ctrl_c_stops_a_long_solve_of_one_file():
     save_noisy("in.png")
     with started("in.png", *ENDLESS) as process:
