@@ -67,5 +67,5 @@ def test_memory_respects_a_limit(system, membership, files, gibibytes):
 def test_memory_is_known_where_there_is_no_proc(tmp_path, monkeypatch):
     monkeypatch.setattr(machine, "_ROOT", tmp_path)
     monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=3 * GIB))
-    monkeypatch.delattr(os, "sysconf")
+    monkeypatch.delattr(os, "sysconf", raising=False)
     assert machine.available_memory() == 3 * GIB

@@ -1,4 +1,3 @@
-import os
 
 import pytest
 from hypothesis import given, settings
@@ -15,7 +14,7 @@ from huberden_cli.terminal import csv_cell, printable
         ("a\nb\r.png", r"a\nb\r.png"),
         ("\x1b[2J\x9b.png", r"\x1b[2J\x9b.png"),
         ("a\u202egnp.exe", r"a\u202egnp.exe"),
-        (os.fsdecode(b"caf\xe9.png"), r"caf\xe9.png"),
+        ("caf\udce9.png", r"caf\xe9.png"),
     ],
 )
 def test_control_characters_are_spelt_out(text, expected):
