@@ -5,7 +5,7 @@ BIN := .venv/bin
 FLOORS := camera:default:30.7 astronaut:default:31.6 cat:default:30.4 camera:paper:29.2 astronaut:best:32.0 \
 	astronaut:fast:28.7
 
-.PHONY: demo test lint smoke wheel clean
+.PHONY: demo test lint smoke wheel newest clean
 
 demo: .venv/has-fast
 	$(BIN)/huberden denoise sample_images/astronaut_noisy.png -o out.png \
@@ -29,6 +29,9 @@ wheel: .venv/has-dev
 	$(PYTHON) -m venv build/plain
 	build/plain/bin/pip install -q dist/*.whl
 	$(call run-samples,build/plain/bin)
+
+newest:
+	.ci/newest-python
 
 clean:
 	rm -rf .venv build dist out.png out.png.json
