@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.params import Params
-from huberden_cli.pipeline.restore import restore
+from huberden_cli.pipeline.in_memory import restore_image
 from huberden_cli.weights.network import WEIGHTS_FILE, EdgeNetwork
 
 SIDE = 512
@@ -85,7 +85,7 @@ def main() -> None:
         network, params = EdgeNetwork(spectrum, 3, backend), Params(backend=backend)
         taken = seconds(lambda network=network: network.shares(planes, levels, work))
         large = np.tile(image, (2, 2, 1))
-        whole = seconds(lambda params=params, large=large: restore(large, params, threads=1)) / 4
+        whole = seconds(lambda params=params, large=large: restore_image(large, params, threads=1)) / 4
         row(backend, taken, f"{taken / whole:.0%}")
     if find_spec("onnxruntime"):
         start, taken = onnx_runtime(planes, levels, spectrum)

@@ -1,5 +1,7 @@
 # huberden's defaults. Copy this file, keep the lines you change, and pass it with -c.
 strength: 1                  # higher is smoother; 0 changes nothing
+color_strength: 1            # multiplies strength for colour alone
+grain: 0                     # the share of the brightness noise to put back, up to 1
 sigma: auto                  # noise level in the file's own units (0-255 for 8 bits)
 noise_model: auto            # auto allows for brightness, clipping and correlation; uniform does not
 color: rgb                   # rgb (one shared edge map), independent or ycc

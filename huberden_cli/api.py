@@ -9,14 +9,17 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from huberden_cli.arrays.axes import Axes, read_axes
+from huberden_cli.arrays.frame import Frame
 from huberden_cli.config import load_params
 from huberden_cli.errors import ImageError, SettingsError
-from huberden_cli.measurements.axes import Axes, read_axes
-from huberden_cli.measurements.frame import Frame
-from huberden_cli.measurements.series import Series, joined, restore_series, series_noise
 from huberden_cli.params import SPECS, Auto, Params, parse_settings
 from huberden_cli.pipeline.backend import choose_backend
-from huberden_cli.pipeline.result import Result
+from huberden_cli.pipeline.in_memory import result_type
+from huberden_cli.pipeline.plan import make_plans
+from huberden_cli.pipeline.restore import restore
+from huberden_cli.pipeline.result import Result, joined
+from huberden_cli.pipeline.source import ArraySink, ArraySource
 
 Place = tuple[int, ...]
 
@@ -37,6 +40,8 @@ def denoise(
     *,
     channel_axis: int | Auto | None = "auto",
     strength: float | None = None,
+    color_strength: float | None = None,
+    grain: float | None = None,
     sigma: float | Auto | None = None,
     dtype: DTypeLike | None = None,
     volume: bool | None = None,
@@ -89,23 +94,15 @@ def denoise(
     axes = read_axes(array.shape, channel_axis)
     planes = axes.arrange(array)
     if params.volume:
-        axes = replace(axes, apart=tuple(range(planes.ndim - 4)))
+        axes = axes.as_volumes(array.shape)
     if planes.ndim > 3:
         params = replace(params, backend=choose_backend(params, array.size))
 
     results: dict[Place, Result] = {}
-    out = None
-    for places, series in _series_of(array, axes):
-        for place, result in zip(places, restore_series(series, params), strict=True):
-            if planes.ndim == 3 and axes.channel in (None, array.ndim - 1):
-                out = result.image.reshape(array.shape)
-            else:
-                out = np.empty(array.shape, result.image.dtype) if out is None else out
-                axes.arrange(out)[place] = result.image
-            results[place] = replace(result, image=out)
-    assert out is not None
-    if params.dtype == "same":
-        out = out.astype(array.dtype, copy=False)
+    out = np.empty(array.shape, result_type(array.dtype, params))
+    for places, source in _series_of(array, axes):
+        sink = ArraySink([axes.arrange(out)[place] for place in places])
+        results.update(zip(places, restore(source, params, sink), strict=True))
     if isinstance(array, np.ma.MaskedArray):
         fill_value = array.fill_value if out.dtype == array.dtype else None
         out = np.ma.MaskedArray(out, np.ma.getmask(array).copy(), fill_value=fill_value)
@@ -126,8 +123,8 @@ def estimate_noise(image: ArrayLike, *, channel_axis: int | Auto | None = "auto"
     axes = read_axes(array.shape, channel_axis)
     if axes.guess:
         warnings.warn(axes.guess, stacklevel=2)
-    groups = [group for _, series in _series_of(array, axes) for _, group in series_noise(series, Params())]
-    return np.array([channel.sigma for group in groups for channel in group])
+    plans = [plan for _, source in _series_of(array, axes) for plan in make_plans(source, Params())]
+    return np.array([entry.sigma for plan in plans for entry in plan.entries])
 
 
 def _settings(named: dict[str, object], other_spellings: dict[str, float | bool | str]) -> dict[str, object]:
@@ -154,9 +151,9 @@ def _as_array(image: ArrayLike) -> np.ndarray:
     return array
 
 
-def _series_of(array: np.ndarray, axes: Axes) -> list[tuple[list[Place], Series]]:
+def _series_of(array: np.ndarray, axes: Axes) -> list[tuple[list[Place], ArraySource]]:
     """The planes that share their noise, with the place of each along the leading axes."""
-    planes = axes.arrange(np.asarray(array, array.dtype.newbyteorder("=")))
+    planes = axes.arrange(np.asarray(array))
     mask = np.ma.getmask(array)
     hidden = None if mask is np.ma.nomask else axes.arrange(np.asarray(mask))
     leading = planes.shape[:-3]
@@ -167,4 +164,4 @@ def _series_of(array: np.ndarray, axes: Axes) -> list[tuple[list[Place], Series]
     def frame(place: Place) -> Frame:
         return Frame(planes[place]).hiding(None if hidden is None else hidden[place])
 
-    return [(places, Series([frame(at) for at in places])) for places in groups.values()]
+    return [(places, ArraySource([frame(at) for at in places])) for places in groups.values()]

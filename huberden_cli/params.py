@@ -103,6 +103,25 @@ class Params:
     strength: float = _param(
         1.0, Spec("strength", "Higher is smoother; 0 changes nothing.", low=0, high=1000)
     )
+    color_strength: float = _param(
+        1.0,
+        Spec(
+            "color_strength",
+            "Multiplies strength for colour alone.",
+            low=0,
+            high=100,
+            aliases=("colour_strength",),
+        ),
+    )
+    grain: float = _param(
+        0.0,
+        Spec(
+            "grain",
+            "The share of the brightness noise to put back; 1 removes colour noise only.",
+            low=0,
+            high=1,
+        ),
+    )
     sigma: float | Auto = _param(
         "auto",
         Spec(

@@ -9,11 +9,8 @@ PACKAGE = Path(huberden_cli.__file__).parent
 LAYERS = [
     ["commands"],
     ["batch", "experiments"],
-    ["measurements"],
-    ["volume"],
     ["files", "pipeline"],
     ["texture"],
-    ["tiles"],
     ["weights"],
     ["noise"],
     ["solvers"],

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from huberden_cli.noise import features
-from huberden_cli.noise.survey import PATCH
+from huberden_cli.noise.spectra import PATCH
 from training import drawings
 from training.examples import MIXTURE, Example, Examples
 from training.kept import in_chunks

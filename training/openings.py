@@ -17,8 +17,8 @@ from scipy import optimize
 from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.config import load_params
 from huberden_cli.model.energy import Problem
-from huberden_cli.pipeline.restore import restore
-from huberden_cli.pipeline.smoothing import Smoothing
+from huberden_cli.pipeline.in_memory import restore_image
+from huberden_cli.pipeline.stages.base import Canvas, Stage
 from huberden_cli.solvers.base import Solver, StepOptions
 from huberden_cli.solvers.driver import Outcome, Stop
 from huberden_cli.solvers.split_bregman import OPENINGS_FILE, choose_scheme, opening_name, openings
@@ -46,22 +46,23 @@ def posed_problems(examples: Examples) -> dict[str, list[Posed]]:
     found: dict[str, list[Posed]] = defaultdict(list)
     latest: dict[str, Posed] = {}
 
-    class Recording(Smoothing):
-        def _solve_passes(self, channel: Channel, solver: Solver, stop: Stop) -> Outcome:
-            problem, scheme = solver.problem, choose_scheme(solver.problem, _OPTIONS)
-            is_directed = problem.edges is not None
-            if scheme.ends and np.ptp(problem.f):
-                posed = Posed(deepcopy(problem), self.usual_iterations(channel, is_directed))
-                latest[opening_name(is_directed, scheme.sweeps)] = posed
-            return super()._solve_passes(channel, solver, stop)
+    solve = Stage._solve_passes
 
-    with mock.patch("huberden_cli.pipeline.restore.Smoothing", Recording):
+    def recording(stage: Stage, channel: Channel, solver: Solver, stop: Stop, canvas: Canvas) -> Outcome:
+        problem, scheme = solver.problem, choose_scheme(solver.problem, _OPTIONS)
+        is_directed = problem.edges is not None
+        if scheme.ends:
+            posed = Posed(deepcopy(problem), stage.usual_iterations(channel, is_directed))
+            latest[opening_name(is_directed, scheme.sweeps)] = posed
+        return solve(stage, channel, solver, stop, canvas)
+
+    with mock.patch.object(Stage, "_solve_passes", recording):
         for number in range(_SCENES):
             rng = np.random.default_rng([examples.seed, number])
             strength = 1.0 if rng.random() < 0.55 else float(np.exp(rng.uniform(-0.8, 0.8)))
             params = load_params(("default", "fast")[number % 2], {"strength": strength, "backend": "numba"})
             noisy = np.moveaxis(examples.make(number, _SIDE, _MIXTURE).noisy, 0, 2)
-            restore(255.0 * noisy.astype(float), params, threads=1)
+            restore_image(255.0 * noisy.astype(float), params, threads=1)
             while latest:
                 name, posed = latest.popitem()
                 found[name].append(posed)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from huberden_cli.config import load_params
-from huberden_cli.pipeline.restore import restore
+from huberden_cli.pipeline.in_memory import restore_image
 from huberden_cli.texture import settings
 from training.examples import Example, Examples
 
@@ -24,7 +24,7 @@ _FACTORS = (1.6, 1.25)
 def quality(scenes: list[Example]) -> float:
     """The mean PSNR under `best`."""
     params = load_params("best", {"tol": 0.01, "backend": "numba"})
-    results = [restore(np.moveaxis(scene.noisy, 0, 2), params, threads=1).image for scene in scenes]
+    results = [restore_image(np.moveaxis(scene.noisy, 0, 2), params, threads=1).image for scene in scenes]
     errors = [np.mean((np.moveaxis(u, 2, 0) - x.clean) ** 2) for u, x in zip(results, scenes, strict=True)]
     return float(-10 * np.log10(errors).mean())
 

@@ -13,10 +13,12 @@ from scipy import fft
 from torch import Tensor, nn
 
 from huberden_cli.arrays.colour import YCC
+from huberden_cli.arrays.frame import Frame
 from huberden_cli.config import load_params
 from huberden_cli.noise.estimate import NoiseEstimate
-from huberden_cli.pipeline.measure import measure_noise
-from huberden_cli.pipeline.restore import restore
+from huberden_cli.pipeline.in_memory import restore_image
+from huberden_cli.pipeline.source import ArraySource
+from huberden_cli.pipeline.survey import survey
 from huberden_cli.texture.settings import CAMERA
 from huberden_cli.texture.trust import CELL, MOST_SHARE, REACHES, Proposal, features
 from huberden_cli.weights.network_inputs import MOST_CONDUCTANCE
@@ -91,11 +93,12 @@ def _record(examples: Examples, number: int) -> Record | None:
 
     image, params = np.moveaxis(example.noisy, 0, 2), load_params("best", {"backend": "numba"})
     misreading = log_uniform(np.random.default_rng([examples.seed, number, 2]), *_MISREAD)
-    found = measure_noise([image], params)
+    found = next(survey(ArraySource([Frame(image)]), params, as_stored=True)).noise
     found = _misread(found, misreading) if found.channels[0].correlated else found
     ridge = mock.patch.object(CAMERA, "ridge", _SIMULATED_RIDGE)
-    with mock.patch("huberden_cli.texture.pilot.trust", keep), ridge, suppress(_Seen):
-        restore(image, params, threads=1, noise=found)
+    told = mock.patch("huberden_cli.pipeline.survey.measure_noise", return_value=found)
+    with mock.patch("huberden_cli.texture.pilot.trust", keep), ridge, told, suppress(_Seen):
+        restore_image(image, params, threads=1)
     if not proposals or found.scale is None or example.kind == "none":
         return None
     noise = (example.noisy - example.target) * found.scale.gain

@@ -10,7 +10,7 @@ from huberden_cli.arrays.ranks import quantiles
 
 _SAMPLED = 50_000
 # A sample this many spreads from the median is a no-data marker, and squaring it could overflow.
-_FARTHEST = 1e12
+MARKER = 1e12
 
 
 @dataclass(frozen=True)
@@ -64,15 +64,17 @@ def find_scale(image: np.ndarray, valid: np.ndarray | None) -> Scale:
     return Scale(float(middle), gain, unit, min(spread, 1e300) * gain / 255, 0.0)
 
 
-def valid_samples(image: np.ndarray, visible: np.ndarray | None) -> np.ndarray | None:
-    """Which samples of an (H, W, C) image hold data; None if all do."""
+def valid_samples(
+    image: np.ndarray, visible: np.ndarray | None, largest: float | None = None
+) -> np.ndarray | None:
+    """Which samples of an (H, W, C) image hold data; None if all do. None is beyond `largest`, if given."""
     valid = None
     if visible is not None and not visible.all():
         valid = np.broadcast_to(np.atleast_3d(visible), image.shape).copy()
     if image.dtype.kind == "f":
         low, high = float(image.min()), float(image.max())
-        if not -_FARTHEST < low <= high < _FARTHEST:
-            ordinary = _ordinary(image)
+        if not -MARKER < low <= high < MARKER:
+            ordinary = _ordinary(image) if largest is None else np.abs(image) <= np.float64(largest)
             valid = ordinary if valid is None else valid & ordinary
     return None if valid is None or valid.all() else valid
 
@@ -84,7 +86,7 @@ def _ordinary(image: np.ndarray) -> np.ndarray:
     sample = size[ordinary & (size > 0)]
     if sample.size and image.itemsize > 2:
         typical = float(np.median(sample[:: max(1, sample.size // _SAMPLED)]))
-        ordinary &= size <= min(_FARTHEST * max(typical, 1.0), float(np.finfo(image.dtype).max))
+        ordinary &= size <= min(MARKER * max(typical, 1.0), float(np.finfo(image.dtype).max))
     return ordinary
 
 
@@ -118,25 +120,3 @@ def _coarse_guess(values: np.ndarray, known: np.ndarray) -> np.ndarray:
 def channel_ranges(image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each channel's least and greatest sample. Reducing down the rows first keeps NumPy vectorised."""
     return image.min(axis=0).min(axis=0), image.max(axis=0).max(axis=0)
-
-
-def drawn_pixels(image: np.ndarray) -> np.ndarray:
-    """Perfectly flat areas, with the lettering and lines inside them: borders and graphics beside a photo."""
-    same = np.zeros(image.shape[:2], bool)
-    same[:-1, :-1] = True
-    for plane in np.moveaxis(image, 2, 0):
-        same[:-1, :-1] &= (plane[:-1, :-1] == plane[1:, :-1]) & (plane[:-1, :-1] == plane[:-1, 1:])
-    flat = ~_grow(~same, 1)
-    drawn = ~_grow(~_grow(flat, 8), 7)
-    drawn[1:] |= drawn[:-1]
-    drawn[:, 1:] |= drawn[:, :-1]
-    return drawn
-
-
-def _grow(mask: np.ndarray, radius: int) -> np.ndarray:
-    mask = mask.copy()
-    for lines in (mask, mask.T):
-        for _ in range(radius):
-            lines[1:] |= lines[:-1]
-            lines[:-1] |= lines[1:]
-    return mask

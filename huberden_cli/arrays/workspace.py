@@ -1,6 +1,7 @@
 """Reusable work arrays: a fresh array costs more in page faults than the arithmetic done on it."""
 
 import math
+import threading
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -9,10 +10,17 @@ _CACHE_LINE = 64
 
 
 class Workspace:
-    """Named arrays for one thread. Asking for a name again reuses its memory, contents undefined."""
+    """What one thread works with. Asking for an array's name again reuses its memory, contents undefined."""
 
-    def __init__(self) -> None:
+    def __init__(self, backend: str = "numpy", cancelled: threading.Event | None = None) -> None:
+        self.backend = backend
+        self._cancelled = cancelled
         self._memory: dict[str, np.ndarray] = {}
+
+    def check(self) -> None:
+        """Long jobs call this often, so that an interrupt stops them."""
+        if self._cancelled and self._cancelled.is_set():
+            raise InterruptedError
 
     def array(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
         size = math.prod(shape) * np.dtype(dtype).itemsize

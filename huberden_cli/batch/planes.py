@@ -2,17 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
+from huberden_cli.arrays.frame import Frame
 from huberden_cli.files.picture import Picture, Plane
 from huberden_cli.files.stacks import UNNAMED
-from huberden_cli.measurements.frame import Frame
-from huberden_cli.measurements.series import Progress, Series, joined, part_of, restore_series
 from huberden_cli.params import Params
-from huberden_cli.pipeline.result import Result
+from huberden_cli.pipeline.in_memory import result_type
+from huberden_cli.pipeline.restore import Progress, restore
+from huberden_cli.pipeline.result import Result, joined
+from huberden_cli.pipeline.source import ArraySink, ArraySource, Traits
 
 __all__ = ["Progress", "denoise_planes", "series_of"]
+
+# A volume runs along the first of these that its file has.
+_AXES: dict[str, Literal["Z", "T", "pages"]] = {"Z": "Z", "T": "T", UNNAMED: "pages"}
 
 
 def denoise_planes(
@@ -31,14 +37,15 @@ def denoise_planes(
     planes = picture.planes
     total, done = sum(plane.pixels.size for plane in planes), 0
     results: dict[int, Result] = {}
-    for indices, series in series_of(picture, params.volume):
+    for indices, source in series_of(picture, params.volume):
         size = len(indices) * planes[indices[0]].pixels.size
         is_preview = planes[indices[0]].preview and planes[indices[0]] not in picture.main_planes
-        part = part_of(progress, done / total, size / total)
+        part = _part_of(progress, done / total, size / total)
         own = replace(params, volume=False) if is_preview else params
-        solved = restore_series(series, own, threads=threads, progress=part, keep_maps=keep_maps)
-        for index, result in zip(indices, solved, strict=True):
-            result.image = result.image.reshape(planes[index].pixels.shape)
+        out = np.empty(source.shape, result_type(source.dtype, params))
+        solved = restore(source, own, ArraySink(out), threads=threads, progress=part, keep_maps=keep_maps)
+        for index, result, pixels in zip(indices, solved, out, strict=True):
+            result.image = pixels.reshape(planes[index].pixels.shape)
             if inspect is not None and not planes[index].preview:
                 inspect(index, picture, result)
             results[index] = replace(result, maps={}, warnings=[] if is_preview else result.warnings)
@@ -48,12 +55,12 @@ def denoise_planes(
     return picture.with_pixels([result.image for result in ordered]), whole
 
 
-def series_of(picture: Picture, as_volumes: bool = False) -> list[tuple[list[int], Series]]:
+def series_of(picture: Picture, as_volumes: bool = False) -> list[tuple[list[int], ArraySource]]:
     """The planes of each channel of each stack, by their indices. A volume runs along one axis."""
     groups: dict[object, list[int]] = {}
     for index, plane in enumerate(picture.planes):
         kind = (plane.series, plane.preview, plane.pixels.shape, plane.pixels.dtype, plane.color)
-        along = next((axis for axis in ("Z", "T", UNNAMED) if axis in plane.position), None)
+        along = next((axis for axis in _AXES if axis in plane.position), None)
         apart = [axis for axis in plane.position if axis == "C" or (as_volumes and axis != along)]
         groups.setdefault(
             (kind, *(plane.position[axis] for axis in apart)) if plane.position else index, []
@@ -61,16 +68,22 @@ def series_of(picture: Picture, as_volumes: bool = False) -> list[tuple[list[int
     return [_series(picture.planes, indices) for indices in groups.values()]
 
 
-def _series(planes: list[Plane], indices: list[int]) -> tuple[list[int], Series]:
+def _series(planes: list[Plane], indices: list[int]) -> tuple[list[int], ArraySource]:
     first = planes[indices[0]]
-    return indices, Series(
-        [_frame(planes[index]) for index in indices],
+    traits = Traits(
         photo_colors=first.photo_colors,
-        is_mosaic=first.mosaic,
         white=first.maximum,
-        is_one_channel=UNNAMED not in first.position,
+        axis=next((name for axis, name in _AXES.items() if axis in first.position), None),
         spacing=(first.z_spacing if "Z" in first.position else None) or 1.0,
+        is_mosaic=first.mosaic,
+        pattern=first.pattern,
+        black=first.black,
     )
+    return indices, ArraySource([_frame(planes[index]) for index in indices], traits)
+
+
+def _part_of(progress: Progress | None, start: float, share: float) -> Progress | None:
+    return None if progress is None else lambda fraction: progress(start + share * fraction)
 
 
 def _frame(plane: Plane) -> Frame:

@@ -95,7 +95,7 @@ def command(
 def _scale_warnings(picture: "Picture", sigma: float) -> list[str]:
     """Other tools give sigma from 0 to 1 or from 0 to 255, whatever the file holds."""
     from huberden_cli.arrays.metrics import peak_of
-    from huberden_cli.measurements.slips import likely_sigma
+    from huberden_cli.noise.slips import likely_sigma
 
     plane = picture.main_planes[0]
     full = plane.white or peak_of(plane.pixels)

@@ -70,7 +70,7 @@ def command(
 def _measured(source: str, max_pixels: int) -> list[dict[str, Any]]:
     from huberden_cli.batch.planes import series_of
     from huberden_cli.files.reading import read_picture
-    from huberden_cli.measurements.series import series_noise
+    from huberden_cli.pipeline.plan import make_plans
 
     picture = read_picture(
         sys.stdin.buffer.read() if source == STREAM else Path(source), max_pixels=max_pixels
@@ -81,7 +81,8 @@ def _measured(source: str, max_pixels: int) -> list[dict[str, Any]]:
     ]
     channels = []
     for indices, series in groups:
-        for members, found in series_noise(series, Params()):
+        for plan in make_plans(series, Params()):
+            members = plan.planes
             # A group of planes goes by the name of its first.
             plane = picture.planes[indices[members.start]]
             prefix = f"{plane.name}/" if plane.name and len(members) < len(main) else ""
@@ -92,6 +93,6 @@ def _measured(source: str, max_pixels: int) -> list[dict[str, Any]]:
                     "planes": len(members),
                     "read_as": one.noise.get("read_as", []),
                 }
-                for one in found
+                for one in plan.entries
             ]
     return channels

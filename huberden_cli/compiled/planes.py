@@ -48,22 +48,16 @@ def unpack(pixels: Pointer, planes: Pointer, height: int, width: int, row_step: 
             store(planes, 2 * size + row * width + x, blue)
 
 
-def pack(pixels: Pointer, planes: Pointer, limits: Pointer, height: int, width: int, row_step: int) -> None:
-    """`finish` each plane with its four `limits`, round it, and reverse `unpack`."""
-    size = height * width
-    red, green, blue = _four(limits, 0), _four(limits, 4), _four(limits, 8)
+def pack(pixels: Pointer, planes: Pointer, height: int, width: int, row_step: int, plane_step: int) -> None:
+    """Round, and reverse `unpack`."""
     for row in range(height):
         for start in range(0, width, LANES):
             x = min(start, width - LANES)
-            at = row * width + x
-            colours = (
-                _finished(load(planes, at), red),
-                _finished(load(planes, size + at), green),
-                _finished(load(planes, 2 * size + at), blue),
-            )
-            store_pixels(pixels, row * row_step + 3 * x, colours)
+            at = row * row_step + x
+            colours = (_byte(planes, at), _byte(planes, plane_step + at), _byte(planes, 2 * plane_step + at))
+            store_pixels(pixels, 3 * (row * width + x), colours)
 
 
 @inlined
-def _four(values: Pointer, first: int) -> Limits:
-    return values[first], values[first + 1], values[first + 2], values[first + 3]
+def _byte(planes: Pointer, at: int) -> Vector:
+    return minimum(maximum(load(planes, at), 0), 255)

@@ -1,4 +1,4 @@
-"""The twin of `volume.energy._regulariser`."""
+"""A volume's regulariser and its gradient, for `solvers.descent`."""
 
 from huberden_cli.compiled import LANES
 from huberden_cli.compiled.simd import Pointer, filled, load, maximum, minimum, sqrt, store

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 from huberden_cli.arrays.metrics import score
 from huberden_cli.model.energy import Measure
 from huberden_cli.params import Params
-from huberden_cli.pipeline.restore import restore
+from huberden_cli.pipeline.in_memory import restore_image
 from huberden_cli.pipeline.result import Result
 from huberden_cli.solvers.registry import solver_class
 
@@ -31,7 +31,10 @@ class Subject:
     photo_colors: bool = True
 
     def restore(self, params: Params, **options: Any) -> Result:
-        return restore(self.noisy, params, visible=self.visible, photo_colors=self.photo_colors, **options)
+        params = replace(params, dtype="same", volume=False)
+        return restore_image(
+            self.noisy, params, visible=self.visible, photo_colors=self.photo_colors, **options
+        )
 
     def psnr(self, image: np.ndarray) -> float:
         return score(image, self.reference, self.peak)[0]

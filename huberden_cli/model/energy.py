@@ -15,12 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from huberden_cli.arrays.tiles import Box
 from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.model.differences import adjoint, gradient, lengths
 from huberden_cli.model.penalties import ConvexPenalty, Penalty
 
-Box = tuple[slice, slice]
-EVERYWHERE: Box = (slice(None), slice(None))
+EVERYWHERE: Box = ()
 # Keeps p/W finite in float32; a weight this small has long since stopped all smoothing.
 SMALLEST_WEIGHT = 1e-12
 
@@ -33,6 +33,10 @@ class Measure(NamedTuple):
 
     def plus(self, other: "Measure") -> "Measure":
         return Measure(self.energy + other.energy, self.excess + other.excess)
+
+    def over(self, unit: float) -> "Measure":
+        """For samples that are counted in this unit."""
+        return Measure(self.energy / unit / unit, self.excess / unit / unit)
 
     def meets(self, tol: float) -> bool:
         return self.excess <= tol * (self.energy - self.excess)
@@ -48,14 +52,14 @@ class Measure(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """One channel, or one tile of it. `f` and `weight` are (H, W) arrays of one floating type."""
+    """One channel, or one tile of it. `f` and `weight` are pictures or volumes of one floating type."""
 
     f: np.ndarray
     weight: np.ndarray
     penalty: Penalty
     fidelity: float
     inside: bool = False
-    # S, as (2, H, W): on the difference to the right of each pixel, and on the one below. None means 1.
+    # S for the difference to the next column, the next row and, in a volume, the next plane. None means 1.
     edges: np.ndarray | None = None
 
     def gradient(self, u: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
@@ -84,7 +88,7 @@ class Problem:
         return out
 
     def conductance(self, du: np.ndarray) -> np.ndarray:
-        """The (2, H, W) factor κ for which the regulariser's gradient is Dᵀ(κ·Du)."""
+        """The factor κ, forward and backward, for which the regulariser's gradient is Dᵀ(κ·Du)."""
         s = lengths(du) * self.weight if self.inside else lengths(du)
         return 2 * self.quadratic_weight() * self.penalty.diffusivity(s)
 
@@ -92,10 +96,6 @@ class Problem:
         """The dual variable that goes with `u`, for methods that keep none."""
         du = self.gradient(u)
         return self.conductance(du)[:, None] * du
-
-    def primal_of(self, p: np.ndarray) -> np.ndarray:
-        """The image that goes with `p`, for methods that keep none."""
-        return self.f - self.adjoint(p) / self.fidelity
 
     def densities(
         self, u: np.ndarray, p: np.ndarray | None, work: Workspace | None = None
@@ -106,13 +106,13 @@ class Problem:
 
             outer·(φ + φ*) − ⟨p, Du⟩   and   (fidelity·(u − f) + Dᵀp)²/(2·fidelity),
 
-        which are never negative and need only the pixel's four neighbours, so tiles can share the sum.
+        which are never negative and need only the pixel's nearest neighbours, so tiles can share the sum.
         """
         work = work or Workspace()
         size, term, scratch = (work.like(f"energy.{name}", u, 2) for name in ("size", "term", "scratch"))
         energy, excess, change = (work.like(f"energy.{name}", u) for name in ("energy", "excess", "change"))
 
-        du = self.gradient(u, work.like("energy.du", u, 2, 2))
+        du = self.gradient(u, work.like("energy.du", u, 2, u.ndim))
         lengths(du, size)
         if self.inside:
             size *= self.weight
@@ -128,7 +128,7 @@ class Problem:
             size /= self.linear_weight(scratch[0])
             self._weigh_pairs(self.convex_penalty.conjugate(size, term, scratch), excess)
             excess += energy
-            excess -= np.einsum("pahw,pahw->hw", p, du, out=scratch[0])
+            excess -= np.einsum("pa...,pa...->...", p, du, out=scratch[0])
             residual = self.adjoint(p, scratch[0], scratch[1])
             residual += np.multiply(change, self.fidelity, out=scratch[1])
             residual *= residual

@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from huberden_cli.arrays.colour import ColourLayout
+from huberden_cli.arrays.filled import Filled
 from huberden_cli.arrays.samples import Scale
-from huberden_cli.arrays.source import SourceImage
 from huberden_cli.noise.bias import is_clipped, true_tones
 from huberden_cli.noise.estimate import ROUNDING_NOISE, NoiseEstimate
 from huberden_cli.noise.features import photographic
 from huberden_cli.noise.level import Noise
 from huberden_cli.noise.likeness import find_likeness
 from huberden_cli.noise.profile import NoiseProfile, find_profile
-from huberden_cli.noise.survey import PATCH
+from huberden_cli.noise.spectra import PATCH
 
 # Weaker noise, in grey levels, is flat here and there by chance.
 _STRONG_NOISE = 3.0
@@ -23,7 +23,7 @@ _MOST_PATCHES = 1000
 
 
 def estimate(
-    sources: Sequence[SourceImage], layout: ColourLayout, scale: Scale, given: float | None
+    sources: Sequence[Filled], layout: ColourLayout, scale: Scale, given: float | None
 ) -> NoiseEstimate | None:
     """None if the image has no room for a patch."""
     if min(sources[0].filled.shape[:2]) < PATCH:
@@ -64,7 +64,7 @@ def estimate(
     return found
 
 
-def _sample(sources: Sequence[SourceImage]) -> tuple[np.ndarray, np.ndarray]:
+def _sample(sources: Sequence[Filled]) -> tuple[np.ndarray, np.ndarray]:
     """(C, N, 16, 16) patches that start on JPEG's grid, and for each channel which of them have no hole."""
     height, width, _ = sources[0].filled.shape
     share = _MOST_PATCHES / len(sources)

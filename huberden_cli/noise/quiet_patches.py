@@ -7,7 +7,7 @@ import numpy as np
 
 from huberden_cli.arrays.ranks import middle, quantiles
 from huberden_cli.noise.level import Noise
-from huberden_cli.noise.survey import Survey, band, evenness, quietest
+from huberden_cli.noise.spectra import Survey, band, evenness, quietest
 
 _QUIET_SHARE = 0.2
 # A picture with this many drawn patches for each photographic one is a screenshot or a page.

@@ -6,19 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from huberden_cli.arrays.colour import ColourLayout
+from huberden_cli.arrays.filled import Filled
 from huberden_cli.arrays.samples import Scale
-from huberden_cli.arrays.source import SourceImage
 from huberden_cli.noise.estimate import ROUNDING_NOISE, NoiseEstimate
 from huberden_cli.noise.level import Noise
 from huberden_cli.noise.quiet_patches import find_quiet_patches, line_noise
-from huberden_cli.noise.survey import PATCH, Survey, sample_patches, survey
+from huberden_cli.noise.spectra import PATCH, Survey, sample_patches, survey
 
 _CHROMA_FLOOR = 0.446
 
 ChannelsAndGuides = tuple[list[Noise], list[Noise]]
 
 
-def estimate(source: SourceImage, layout: ColourLayout, scale: Scale, given: float | None) -> NoiseEstimate:
+def estimate(source: Filled, layout: ColourLayout, scale: Scale, given: float | None) -> NoiseEstimate:
     """A `given` σ is in working units."""
     channels, guides = _from_patches(source, layout, scale) or _from_lines(source, layout, scale)
     if given is None:
@@ -39,14 +39,14 @@ def _working(stored: np.ndarray, scale: Scale, layout: ColourLayout) -> np.ndarr
     )
 
 
-def _from_lines(source: SourceImage, layout: ColourLayout, scale: Scale) -> ChannelsAndGuides:
+def _from_lines(source: Filled, layout: ColourLayout, scale: Scale) -> ChannelsAndGuides:
     planes = _working(np.moveaxis(source.filled, 2, 0), scale, layout)
     if source.valid is not None:
         planes[np.moveaxis(~source.valid, 2, 0)] = np.nan
     return [line_noise(plane) for plane in planes], [line_noise(plane) for plane in layout.guides(planes)]
 
 
-def _surveys(source: SourceImage, layout: ColourLayout, scale: Scale) -> tuple[list[Survey], list[Survey]]:
+def _surveys(source: Filled, layout: ColourLayout, scale: Scale) -> tuple[list[Survey], list[Survey]]:
     stored = np.ascontiguousarray(sample_patches(source.filled))
     whole = np.ones(stored.shape[:2], bool)
     if source.valid is not None:
@@ -66,7 +66,7 @@ def _surveys(source: SourceImage, layout: ColourLayout, scale: Scale) -> tuple[l
     return channels, [survey_mixture(layout.guides(planes)[0])] if layout.mean_guide else channels
 
 
-def _from_patches(source: SourceImage, layout: ColourLayout, scale: Scale) -> ChannelsAndGuides | None:
+def _from_patches(source: Filled, layout: ColourLayout, scale: Scale) -> ChannelsAndGuides | None:
     """None if the image has no room for patches."""
     if min(source.filled.shape[:2]) < PATCH:
         return None

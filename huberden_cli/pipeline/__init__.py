@@ -1,1 +1,1 @@
-"""From an image to channels, tiles and the solver, and back."""
+"""The one path of every image: source, survey, plan, stages over tiles, sink."""

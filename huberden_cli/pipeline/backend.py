@@ -1,19 +1,13 @@
 """NumPy or the compiled kernels. Nothing here loads a numerical library until it is asked to."""
 
 import logging
-from collections.abc import Callable
 from contextlib import suppress
-from functools import wraps
 from importlib.util import find_spec
-from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from huberden_cli.compiled.store import cache_folder, is_compiled
 from huberden_cli.errors import KernelError, SettingsError, install_hint
 from huberden_cli.machine import usable_cores
 from huberden_cli.params import Params
-
-Options = ParamSpec("Options")
-Solved = TypeVar("Solved")
 
 # Samples that NumPy denoises at the default settings while the kernels load, and while they compile.
 _LOADING = 300_000
@@ -51,22 +45,15 @@ def choose_backend(params: Params, samples: int) -> str:
     return _Preferred("numba") if installed and samples * cost > _start_up(params) else "numpy"
 
 
-def falls_back(
-    solve: Callable[Concatenate[Any, Params, Options], Solved],
-) -> Callable[Concatenate[Any, Params, Options], Solved]:
-    """For a function that calls `choose_backend`: if the kernels that `auto` chose fail, call it again."""
+def still_usable(backend: str, params: Params) -> str:
+    """`backend`, unless the kernels that `auto` chose have failed in this process."""
+    return "numpy" if _failures and not _insists_on_numba(params) else backend
 
-    @wraps(solve)
-    def guarded(image: Any, params: Params, /, *more: Options.args, **named: Options.kwargs) -> Solved:
-        try:
-            return solve(image, params, *more, **named)
-        except KernelError as error:
-            if _insists_on_numba(params):
-                raise KernelError(f"{error}: use backend auto or numpy") from error
-            _give_up(str(error))
-        return solve(image, params, *more, **named)
 
-    return guarded
+def after_failure(error: KernelError, params: Params) -> str:
+    if _insists_on_numba(params):
+        raise KernelError(f"{error}: use backend auto or numpy") from error
+    return _give_up(str(error))
 
 
 def _insists_on_numba(params: Params) -> bool:
@@ -75,7 +62,8 @@ def _insists_on_numba(params: Params) -> bool:
 
 def _give_up(reason: str) -> str:
     _failures.append(reason)
-    logging.getLogger("huberden").warning("%s; using NumPy, which is slower", reason)
+    if _failures[0] is reason:  # several threads may fail at once
+        logging.getLogger("huberden").warning("%s; using NumPy, which is slower", reason)
     return "numpy"
 
 

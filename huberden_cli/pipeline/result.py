@@ -1,6 +1,7 @@
 """What a run returns."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,8 @@ class ChannelResult:
     edge_map: str | None = None
     weights_file: str | None = None
     color_step: dict[str, Any] | None = None
+    # What acted on the pixels outside the solves.
+    steps: list[str] = field(default_factory=list)
 
     @property
     def other_solves(self) -> list[dict[str, Any]]:
@@ -70,3 +73,15 @@ class Result:
     @property
     def converged(self) -> bool:
         return all(channel.converged for channel in self.channels)
+
+
+def joined(results: Sequence[Result], names: Sequence[str], image: np.ndarray) -> Result:
+    """One result for many planes, whose names go before their channels' own."""
+    channels = [
+        replace(channel, name=f"{name}/{channel.name}" if name else channel.name)
+        for result, name in zip(results, names, strict=True)
+        for channel in result.channels
+    ]
+    backend = "numba" if any(result.backend == "numba" for result in results) else results[0].backend
+    warnings = list(dict.fromkeys(line for result in results for line in result.warnings))
+    return Result(image, channels, backend, warnings=warnings)

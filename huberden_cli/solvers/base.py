@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from huberden_cli.arrays.rim import Rim, rim_of
+from huberden_cli.arrays.tiles import Box
 from huberden_cli.arrays.workspace import Workspace
-from huberden_cli.model.energy import EVERYWHERE, Box, Measure, Problem
+from huberden_cli.model.energy import EVERYWHERE, Measure, Problem
 from huberden_cli.model.penalties import ConvexPenalty
 
 
@@ -69,3 +70,16 @@ class Solver(ABC):
         """Go on from the present variables, with another weight."""
         self.problem = problem
         self.prepare()
+
+
+class Still(Solver):
+    """For constant data, which is its own minimiser."""
+
+    def prepare(self) -> None:
+        pass
+
+    def step(self) -> None:
+        pass
+
+    def dual(self) -> np.ndarray:
+        return np.broadcast_to(self.u.dtype.type(0), (2, self.u.ndim, *self.u.shape))

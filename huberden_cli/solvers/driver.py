@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import numpy as np
 
 from huberden_cli.errors import ImageError
 from huberden_cli.model.energy import Measure
+from huberden_cli.solvers.base import Solver
 
 # Iterations run in one go, so that an interrupt is never kept waiting.
 _LONGEST_RUN = 16
@@ -16,15 +16,8 @@ _LONGEST_RUN = 16
 _STANDSTILL = 1e-2
 # However small tol is, it has also stalled when neither u nor the gap changes by this share an iteration.
 _LEVELLED = 1e-5
-
-
-class Method(Protocol):
-    u: np.ndarray
-    may_stall: bool
-
-    def advance(self, iterations: int) -> None: ...
-
-    def measure(self) -> Measure: ...
+# From the worst. Tiles have missed when they meet tol, and the image that they make up does not.
+_STOPS = ("max_iter", "missed", "stalled", "converged", "unchanged")
 
 
 @dataclass(frozen=True)
@@ -36,17 +29,27 @@ class Stop:
     # None measures every iteration. A number measures first there, then where the rate so far predicts tol.
     first_check: int | None = None
     min_iter: int = 1
+    # How far the mean of u may lie from that of f. The minimiser keeps it, but early iterates need not.
+    drift: float | None = None
 
 
 @dataclass
 class Outcome:
     measure: Measure
     iterations: int
-    stop: str  # converged, max_iter or stalled
+    stop: str  # one of `_STOPS`
     history: list[tuple[int, Measure]] = field(default_factory=list)
 
 
-def solve(method: Method, stop: Stop, observe: Callable[[int, Measure], None] | None = None) -> Outcome:
+def together(first: Outcome, second: Outcome) -> Outcome:
+    """Separate solves as one, whose energy is their sum."""
+    measure, iterations = first.measure.plus(second.measure), max(first.iterations, second.iterations)
+    return Outcome(
+        measure, iterations, min(first.stop, second.stop, key=_STOPS.index), [(iterations, measure)]
+    )
+
+
+def solve(method: Solver, stop: Stop, observe: Callable[[int, Measure], None] | None = None) -> Outcome:
     """Iterate until the gap meets `stop`. `observe` is called at each measurement and may raise to cancel.
 
     A non-convex energy has no gap, and stops when the relative change of u is at most tol.
@@ -69,7 +72,8 @@ def solve(method: Method, stop: Stop, observe: Callable[[int, Measure], None] | 
             observe(done, measure)
 
         allowed = stop.tol * (measure.energy - measure.excess) + stop.allowance
-        if measure.excess <= allowed and done >= min(stop.min_iter, stop.max_iter):
+        is_close = measure.excess <= allowed
+        if is_close and (done >= stop.max_iter or (done >= stop.min_iter and _keeps_mean(method, stop))):
             return Outcome(measure, done, "converged", history)
         if start is not None and previous is not None:
             change = _relative_change(method.u, previous, start) / run
@@ -79,7 +83,11 @@ def solve(method: Method, stop: Stop, observe: Callable[[int, Measure], None] | 
                 return Outcome(measure, done, "stalled", history)
         if done >= stop.max_iter:
             return Outcome(measure, done, "max_iter", history)
-        run = _predicted_run(history, allowed) if stop.first_check else 1
+        run = _predicted_run(history, allowed) if stop.first_check and not is_close else 1
+
+
+def _keeps_mean(method: Solver, stop: Stop) -> bool:
+    return stop.drift is None or abs(float((method.u - method.problem.f).mean())) <= stop.drift
 
 
 def _relative_change(u: np.ndarray, previous: np.ndarray, start: np.ndarray) -> float:

@@ -13,8 +13,12 @@ _CLASSES = {
     "chambolle": "chambolle.Chambolle",
     "aos": "aos.Aos",
     "explicit": "explicit.Explicit",
+    "descent": "descent.Descent",
 }
-_COMPILED = {"split-bregman": "split_bregman_compiled.CompiledSplitBregman"}
+_COMPILED = {
+    "split-bregman": "split_bregman_compiled.CompiledSplitBregman",
+    "descent": "descent.CompiledDescent",
+}
 
 
 def solver_class(name: str, backend: str = "numpy") -> type[Solver]:

@@ -34,10 +34,11 @@ class CompiledSplitBregman(Solver):
         height, width = f.shape
         stride = 2 * (whole_vectors(-(-width // 2)) + LANES)
         self._size = (height, stride)
+        self._box = self.options.box or (slice(None), slice(None))
         self._inner = inner = slice(LANES, LANES + width)
         self._columns = columns = self.work.array("bregman.columns", (4, stride), f.dtype)
         columns[:] = 0
-        columns[layout.EXISTS, inner] = columns[layout.COUNTED, inner][self.options.box[1]] = 1
+        columns[layout.EXISTS, inner] = columns[layout.COUNTED, inner][self._box[1]] = 1
         columns[layout.HAS_LEFT, inner][1:] = columns[layout.HAS_RIGHT, inner][:-1] = 1
         self._done, self._runs, self._slots, self._all_slots = 0, 0, 0, height + 2
         self.u = f
@@ -68,7 +69,7 @@ class CompiledSplitBregman(Solver):
         return planes.transpose(1, 0, 2).reshape(2, 2, *self.u.shape)
 
     def dual_rim(self) -> Rim:
-        return self._rim if self._has_passed else super().dual_rim()
+        return [self._rim[0], self._rim[1].swapaxes(2, 3)] if self._has_passed else super().dual_rim()
 
     def measure(self) -> Measure:
         if self._has_passed:
@@ -87,11 +88,11 @@ class CompiledSplitBregman(Solver):
     def _run(self, iterations: int, slots: int, measures: bool = False) -> Measure:
         """Go on from the present variables if all their rows were kept, and otherwise from the start."""
         problem, penalty, scheme, work = self.problem, self.problem.convex_penalty, self._scheme, self.work
-        (height, width), dtype, box = problem.f.shape, problem.f.dtype, self.options.box
+        (height, width), dtype, box = problem.f.shape, problem.f.dtype, self._box
         is_first, self._slots = self._slots < self._all_slots, slots
         if is_first:
             self._ring = work.array("bregman.ring", (slots, layout.PLANES, self._size[1]), dtype)
-            self._rim = Rim(np.empty((2, 2, 4, width), dtype), np.empty((2, 2, 4, height), dtype))
+            self._rim = [np.empty((2, 2, 4, length), dtype) for length in (width, height)]
             in_ring = self._ring[1:-1, layout.U, self._inner]
             self.u = work.like("bregman.u", problem.f) if self._has_passed else in_ring
         shares = np.array([scheme.shares(done) for done in range(self._done - iterations, self._done)], float)

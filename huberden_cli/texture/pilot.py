@@ -4,6 +4,7 @@ import numpy as np
 
 from huberden_cli.arrays.blur import blur
 from huberden_cli.arrays.colour import ColourLayout
+from huberden_cli.arrays.tiles import Span, Tile
 from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.compiled.patch_layout import SIZE
 from huberden_cli.noise.level import Noise
@@ -11,12 +12,10 @@ from huberden_cli.texture import patches, patches_compiled
 from huberden_cli.texture.settings import settings_for
 from huberden_cli.texture.spectra import Spectra
 from huberden_cli.texture.trust import Proposal, trust
-from huberden_cli.tiles.cutting import Span, Tile, cut, cut_for_threads
-from huberden_cli.tiles.image import TiledImage
-from huberden_cli.tiles.threads import TileThreads
 from huberden_cli.weights.plan import Channel
 
-TILE_SIZE, _HALO, _LARGEST_WHOLE = 512, 24, 256 * 256
+# With less, neighbouring tiles find pilots so unlike that their seam spoils the gap.
+HALO = 32
 # A smaller image cannot fill a group of similar patches.
 SMALLEST_SIDE = 2 * SIZE
 # Patches in a group, and pixels between groups.
@@ -28,66 +27,48 @@ _LEAST_BUSY = 0.35
 
 
 def make_pilot(
-    tiled: TiledImage,
-    smoothed: np.ndarray,
+    noisy: np.ndarray,
+    first: np.ndarray,
+    tile: Tile,
     layout: ColourLayout,
     channels: list[Channel],
-    strength: float,
-    is_learned: bool,
-    threads: TileThreads,
+    strengths: list[float],
+    work: Workspace,
 ) -> np.ndarray:
-    """The whole pilot as (C, H, W), in the solver's channels and working units."""
-    count, height, width = smoothed.shape
-    pilot = np.empty((count, height, width), tiled.precision)
-    method = patches_compiled if tiled.backend == "numba" else patches
-
-    def refine(tile: Tile, work: Workspace) -> None:
-        noisy = tiled.read_data(tile.window, work, "pilot.noisy")
-        first = smoothed[:, *tile.window].copy()
-        pilot[:, *tile.owned] = first[:, *tile.inner]
-        rests = np.subtract(noisy, first, out=noisy)
-        guides, searched = layout.guides(first), None
-        # A lone channel can afford more groups.
-        grids = [_grid(tile, 1, _STEP if count > 1 else _LONE_STEP)]
-        if min(first.shape[1:]) >= 2 * SMALLEST_SIDE:
-            grids.append(_grid(tile, 2, _COARSE_STEP))
-        for channel in channels:
-            threads.check()
-            settings = settings_for(channel.noise)
-            spectra = Spectra(channel.noise, first[0], settings.coarse * (len(grids) > 1))
-            if searched != channel.leader:
-                searched, guide = channel.leader, guides[channel.leader]
-                # A little of the noise is let back in, for the sake of the texture smoothed away with it.
-                likeness = guide + settings.searched * layout.guides(rests)[channel.leader]
-                searches = zip(spectra.whitened(likeness), grids, strict=False)
-                groups = [method.find_groups(plane, *grid, _GROUP) for plane, grid in searches]
-                levels = _noise_levels(channel.noise, guide, work)
-            spread = levels * (strength * (channel.noise.sigma or channel.sigma))
-            owns, noises = (spectra.whitened(planes[channel.index]) for planes in (first, rests))
-            busy, changes = _busyness(owns[0], settings.flat * spread, work), []
-            for scale, (own, rest) in enumerate(zip(owns, noises, strict=True)):
-                ridge, filtered = settings.filters[scale]
-                middles = np.ix_(*((corners + SIZE // 2) << scale for corners in grids[scale]))
-                chosen = busy[middles].ravel() > _LEAST_BUSY
-                ridges = np.maximum(ridge * _GROUP * spread[middles].ravel()[chosen] ** 2, 1e-30)
-                mixed = method.mix_groups(own + filtered * rest, own, groups[scale][chosen], ridges)
-                changes.append(np.subtract(mixed, own, out=mixed))
-            change = spectra.joined(changes)
-            if is_learned:
-                role = (channel.noise, layout.is_chroma(channel.index), count == 1)
-                change *= trust(Proposal(first[channel.index], rests[channel.index], change, spread, *role))
-            else:
-                change *= busy
-                change *= min(settings.share, 1)
-            pilot[channel.index][tile.owned] += change[tile.inner]
-
-    is_small = height * width <= _LARGEST_WHOLE
-    tiles = (
-        cut((height, width), height + width, 0)
-        if is_small
-        else cut_for_threads((height, width), TILE_SIZE, _HALO)
-    )
-    list(threads.map(refine, tiles))
+    """For a tile's (C, h, w) planes, in the solver's channels and units. `noisy` is used up."""
+    count, pilot = len(first), first.copy()
+    method = patches_compiled if work.backend == "numba" else patches
+    rests = np.subtract(noisy, first, out=noisy)
+    guides, searched = layout.guides(first), None
+    # A lone channel can afford more groups.
+    grids = [_grid(tile, 1, _STEP if count > 1 else _LONE_STEP)]
+    if min(first.shape[1:]) >= 2 * SMALLEST_SIDE:
+        grids.append(_grid(tile, 2, _COARSE_STEP))
+    for channel, strength in zip(channels, strengths, strict=True):
+        work.check()
+        settings = settings_for(channel.noise)
+        spectra = Spectra(channel.noise, first[0], settings.coarse * (len(grids) > 1))
+        if searched != channel.leader:
+            searched, guide = channel.leader, guides[channel.leader]
+            # A little of the noise is let back in, for the sake of the texture smoothed away with it.
+            likeness = guide + settings.searched * layout.guides(rests)[channel.leader]
+            searches = zip(spectra.whitened(likeness), grids, strict=False)
+            groups = [method.find_groups(plane, *grid, _GROUP) for plane, grid in searches]
+            levels = _noise_levels(channel.noise, guide, work)
+        spread = levels * (strength * (channel.noise.sigma or channel.sigma))
+        owns, noises = (spectra.whitened(planes[channel.index]) for planes in (first, rests))
+        busy, changes = _busyness(owns[0], settings.flat * spread, work), []
+        for scale, (own, rest) in enumerate(zip(owns, noises, strict=True)):
+            ridge, filtered = settings.filters[scale]
+            middles = np.ix_(*((corners + SIZE // 2) << scale for corners in grids[scale]))
+            chosen = busy[middles].ravel() > _LEAST_BUSY
+            ridges = np.maximum(ridge * _GROUP * spread[middles].ravel()[chosen] ** 2, 1e-30)
+            mixed = method.mix_groups(own + filtered * rest, own, groups[scale][chosen], ridges)
+            changes.append(np.subtract(mixed, own, out=mixed))
+        change = spectra.joined(changes)
+        role = (channel.noise, layout.is_chroma(channel.index), count == 1)
+        change *= trust(Proposal(first[channel.index], rests[channel.index], change, spread, *role))
+        pilot[channel.index] += change
     return pilot
 
 
@@ -113,4 +94,4 @@ def _grid(tile: Tile, reduction: int, step: int) -> tuple[np.ndarray, np.ndarray
         last = (span.last - span.first) // reduction - SIZE
         return np.unique(np.r_[0, -(span.first // reduction) % step : last : step, last])
 
-    return corners(tile.rows), corners(tile.columns)
+    return corners(tile.spans[0]), corners(tile.spans[1])

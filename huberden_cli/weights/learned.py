@@ -1,19 +1,20 @@
 """The learned edge map: a tile's directional weights, from the network."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from huberden_cli.arrays.blur import blur
-from huberden_cli.arrays.colour import OPPONENT, ColourLayout
+from huberden_cli.arrays.colour import OPPONENT
 from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.model.differences import forward_differences
 from huberden_cli.noise.level import FARTHEST
 from huberden_cli.noise.likeness import Likeness
 from huberden_cli.noise.profile import NoiseProfile
-from huberden_cli.weights.network import CELL, EdgeNetwork
+from huberden_cli.weights.network import CELL, edge_network
 from huberden_cli.weights.network_inputs import halved, in_whole_cells, level_maps, spectrum_code
-from huberden_cli.weights.plan import Channel, Tiling, Weights
+from huberden_cli.weights.plan import Channel, TileSize, Weights
 
 # The map is taken to be as soft as the formula is at this ρ, which is the default.
 _OWN_RHO = 0.8
@@ -25,43 +26,30 @@ _TRUST = 0.08
 _SURE_STEPS = (8.0, 14.0)
 
 
+@dataclass(frozen=True)
 class LearnedWeights:
     """RGB is shown to the network at once. Any other channel is shown as grey, helped by its like."""
 
+    profiles: Sequence[NoiseProfile]
+    rho: float
+    likeness: Likeness | None = None
     # Wider tiles would spend less on halos, but the network's memory grows with them.
-    tiling = Tiling({"numpy": 400, "numba": 512})
-
-    def __init__(
-        self,
-        layout: ColourLayout,
-        profiles: Sequence[NoiseProfile],
-        rho: float,
-        backend: str,
-        likeness: Likeness | None = None,
-    ) -> None:
-        self._profiles, self._rho, self._likeness = profiles, rho, likeness
-        self._opponent = None
-        if layout.is_colour:
-            self._opponent = OPPONENT if layout.rotation is None else OPPONENT @ layout.rotation.T
-        colours = 3 if layout.is_colour else 1
-        self._networks = [EdgeNetwork(spectrum_code(p.bands), colours, backend) for p in profiles]
+    tile_size = TileSize({"numpy": 400, "numba": 512})
 
     def of(self, channels: list[Channel], planes: np.ndarray, work: Workspace) -> Iterator[Weights]:
-        """For each channel in turn. The map is made from `planes` as they are at the first."""
-        ones = work.like("weights.ones", planes[0])
-        ones[:] = 1
         bands = [channel.index for channel in channels]
-        if self._opponent is not None:
-            shares = self._shares(0, self._opponent / self._profiles[0].sigma, planes, work)
-            yield from (Weights(ones, shares[2:] if one.is_colour_step else shares[:2]) for one in channels)
-        elif self._likeness is None:
-            yield from (Weights(ones, self.of_grey(planes[band], work, band)) for band in bands)
-        else:
-            yield from (Weights(ones, share) for share in self._pooled(self._likeness, bands, planes, work))
+        alone = (self.of_grey(planes[band], work, band) for band in bands)
+        for shares in alone if self.likeness is None else self._pooled(self.likeness, bands, planes, work):
+            yield Weights.directed(shares, work)
+
+    def of_colour(self, planes: np.ndarray, rotation: np.ndarray | None, work: Workspace) -> np.ndarray:
+        """S across and down for the channels, and then for the colour step. `rotation` made the `planes`."""
+        opponent = OPPONENT if rotation is None else OPPONENT @ rotation.T
+        return self._shares(0, opponent / self.profiles[0].sigma, planes, work)
 
     def of_grey(self, plane: np.ndarray, work: Workspace, band: int = 0) -> np.ndarray:
         """S across and down, for a picture of one channel."""
-        return self._shares(band, np.eye(1) / self._profiles[band].sigma, plane[None], work)[:2]
+        return self._shares(band, np.eye(1) / self.profiles[band].sigma, plane[None], work)[:2]
 
     def _pooled(
         self, likeness: Likeness, bands: list[int], planes: np.ndarray, work: Workspace
@@ -69,7 +57,7 @@ class LearnedWeights:
         """Each band's S, as a geometric mean of the maps of the bands that are like it."""
         peers = np.abs(likeness.structure).sum(axis=1)
         votes, own = likeness.structure / peers[:, None], np.eye(len(peers))
-        gains = np.array([profile.sigma and 1 / profile.sigma for profile in self._profiles])
+        gains = np.array([profile.sigma and 1 / profile.sigma for profile in self.profiles])
         # Half precision, because there may be hundreds of bands.
         logarithms = np.zeros((len(planes), 2, *planes.shape[1:]), np.float16)
         for band in bands:
@@ -93,7 +81,7 @@ class LearnedWeights:
         lit: np.ndarray | None = None,
     ) -> np.ndarray:
         """`mixture` makes the network's planes, in σ. The noise follows `lit`, or else their first."""
-        profile, (count, height, width) = self._profiles[number], planes.shape
+        profile, (count, height, width) = self.profiles[number], planes.shape
         mixed = work.like("weights.mixed", planes[: len(mixture)])
         np.matmul(
             mixture.astype(planes.dtype), planes.reshape(count, -1), out=mixed.reshape(len(mixture), -1)
@@ -105,11 +93,12 @@ class LearnedWeights:
         else:
             cells = halved(halved(in_whole_cells(lit[None], CELL)[0]))
         levels = level_maps(cells, profile.sigma, profile.curve)
-        shares = self._networks[number].shares(mixed, levels, work)
+        network = edge_network(tuple(spectrum_code(profile.bands)), len(mixture), work.backend)
+        shares = network.shares(mixed, levels, work)
         shares = np.ascontiguousarray(shares[:, :height, :width], planes.dtype)
-        if self._rho != _OWN_RHO:
+        if self.rho != _OWN_RHO:
             for share in shares:
-                softer, own = (blur(share, rho, np.empty_like(share), work) for rho in (self._rho, _OWN_RHO))
+                softer, own = (blur(share, rho, np.empty_like(share), work) for rho in (self.rho, _OWN_RHO))
                 np.clip(share + softer - own, 0, 1, out=share)
         _part_at_sure_steps(shares, shown, max(profile.curve.level.max(), 1) if profile.curve else 1, work)
         return shares

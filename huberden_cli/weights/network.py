@@ -3,6 +3,7 @@
 `training/edge_map.py` is its twin in PyTorch.
 """
 
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -106,6 +107,11 @@ class EdgeNetwork:
         out = work.array("network.spare", (4, height, width), np.float32)
         folding.spread(apply("head", one.inner, maps("wide", 16, 2).inner), out, work)
         return out
+
+
+@lru_cache(maxsize=256)
+def edge_network(spectrum: tuple[float, ...], colours: int, backend: str) -> EdgeNetwork:
+    return EdgeNetwork(np.array(spectrum, np.float32), colours, backend)
 
 
 def _folded(weight: np.ndarray) -> np.ndarray:

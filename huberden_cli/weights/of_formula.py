@@ -11,25 +11,24 @@ from huberden_cli.noise.estimate import NoiseEstimate
 from huberden_cli.noise.level import NoiseCurve
 from huberden_cli.params import Params
 from huberden_cli.weights import formula, formula_compiled
-from huberden_cli.weights.plan import Channel, Tiling, Weights
+from huberden_cli.weights.plan import Channel, TileSize, Weights
 
 # What an edge in colour alone counts for, beside an equally distinct one in brightness.
 _COLOUR_EDGES = 0.3
 # The noise level is looked up once in each square of this side.
 _CELL = 4
 # Automatic settings leave W well under 1 in noise, which shortens the reach.
-_AUTOMATIC = Tiling({"numpy": 400, "numba": 768}, reach=0.5)
+_AUTOMATIC = TileSize({"numpy": 400, "numba": 768}, reach=0.5)
 # An energy given by its numbers keeps its results, and so its tiles.
-_GIVEN = Tiling({"numpy": 320, "numba": 512})
+_GIVEN = TileSize({"numpy": 320, "numba": 512})
 
 
 class FormulaWeights:
     """Where the noise is ℓ times σ, W = ℓ/(1 + Kq/ℓ²): smoothing is that much stronger, as must edges be."""
 
-    def __init__(self, layout: ColourLayout, noise: NoiseEstimate, params: Params, backend: str) -> None:
+    def __init__(self, layout: ColourLayout, noise: NoiseEstimate, params: Params) -> None:
         self._layout, self._noise, self._rho = layout, noise, params.rho
-        self.tiling = _AUTOMATIC if params.follows_noise else _GIVEN
-        self._find_edges = (formula_compiled if backend == "numba" else formula).find_edges
+        self.tile_size = _AUTOMATIC if params.follows_noise else _GIVEN
 
     def of(self, channels: list[Channel], planes: np.ndarray, work: Workspace) -> Iterator[Weights]:
         """One array, refilled for each channel in turn, unless the one before has the same weight."""
@@ -57,13 +56,14 @@ class FormulaWeights:
         layout, guides, levels = self._layout, self._noise.guides, {}
         energies = work.like("weights.energies", planes[0], len(guides))
         smooth = work.like("weights.smooth", planes[0])
+        find_edges = (formula_compiled if work.backend == "numba" else formula).find_edges
         for number, noise in enumerate(guides):
             parts = planes if layout.mean_guide else planes[number : number + 1]
             mixtures = np.full((1, len(parts)), 1 / len(parts))
             if layout.mean_guide and self._noise.profiles:
                 # An edge between two equally bright colours is missing from the mean.
                 mixtures = np.vstack([mixtures, YCC[1:] * math.sqrt(_COLOUR_EDGES / 3)])
-            self._find_edges(parts, mixtures, self._rho, smooth, energies[number], work)
+            find_edges(parts, mixtures, self._rho, smooth, energies[number], work)
             if noise.curve and number in layout.leaders:
                 levels[number] = _levels(noise.curve, smooth)
         return energies, levels

@@ -16,13 +16,15 @@ from huberden_cli.noise.level import Noise
 from huberden_cli.params import Params
 from huberden_cli.weights.calibration import EnergySettings, calibrate, lambda_for, recipe_for
 from huberden_cli.weights.formula import mad_threshold
-from huberden_cli.weights.network_inputs import MOST_COLOUR_CONDUCTANCE, MOST_CONDUCTANCE, THRESHOLD
+from huberden_cli.weights.network_inputs import THRESHOLD
 
 _MAD_SAMPLES = 4_000_000
 # In grey levels: stands in for σ when a given λ must be applied to a picture with no noise.
 _LEAST_SIGMA = 0.3
 # A factor on the conductance for a camera's noise, whose blotches are wide. Fitted on the training data.
 _CAMERA_REACH = 1.3
+# In a volume: the most conductance, over the data term's, and in σ where φ turns linear.
+_VOLUME, _VOLUME_THRESHOLD = 24.0, 0.5
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,8 @@ class Channel:
     leader: int
     # q is the sum of these multiples of each guide's edge energy.
     edge_shares: tuple[float, ...]
-    # If so, `index` is a row of `YCC`, and the result is the data of the channels that follow.
-    is_colour_step: bool = False
+    # About the share of its noise's energy that the stages before leave.
+    energy_left: float = 1.0
 
 
 class Weights(NamedTuple):
@@ -49,8 +51,14 @@ class Weights(NamedTuple):
     weight: np.ndarray
     edges: np.ndarray | None
 
+    @classmethod
+    def directed(cls, edges: np.ndarray, work: Workspace) -> "Weights":
+        ones = work.like("weights.ones", edges[0])
+        ones[:] = 1
+        return cls(ones, edges)
 
-class Tiling(NamedTuple):
+
+class TileSize(NamedTuple):
     """The tiles that suit a kind of weights."""
 
     sides: dict[str, int]  # for each backend
@@ -58,29 +66,17 @@ class Tiling(NamedTuple):
 
 
 class Weigher(Protocol):
-    tiling: Tiling
+    @property
+    def tile_size(self) -> TileSize: ...
 
     def of(self, channels: list[Channel], planes: np.ndarray, work: Workspace) -> Iterator[Weights]:
-        """The weights of each channel in turn, for a tile's (C, h, w) planes."""
-
-
-def plan_channels(
-    image: np.ndarray,
-    params: Params,
-    scale: Scale,
-    layout: ColourLayout,
-    found: NoiseEstimate,
-    is_learned: bool,
-) -> list[Channel]:
-    """The channels that have noise to remove, in the order of their solves."""
-    if is_learned:
-        return plan_learned(params, scale, layout, found)
-    return plan_formula(image, params, scale, layout, found)
+        """The weights of each channel in turn, for a tile's planes, which have channels first."""
 
 
 def plan_formula(
     image: np.ndarray, params: Params, scale: Scale, layout: ColourLayout, found: NoiseEstimate
 ) -> list[Channel]:
+    """The channels that have noise to remove."""
     channels = []
     for index, noise in enumerate(found.channels):
         if noise.sigma == 0 and params.lam == "auto":
@@ -134,28 +130,42 @@ def _mad(image: np.ndarray, layout: ColourLayout, index: int) -> float:
     return mad_threshold(np.hypot(plane(0, 1) - here, plane(1, 0) - here))
 
 
-def plan_learned(params: Params, scale: Scale, layout: ColourLayout, found: NoiseEstimate) -> list[Channel]:
-    """The colour step's two chromas, if the image is RGB, and then the channels themselves."""
-
-    def channel(index: int, is_colour_step: bool) -> Channel:
-        leader, conductance = (
-            layout.leaders[index],
-            MOST_COLOUR_CONDUCTANCE if is_colour_step else MOST_CONDUCTANCE,
-        )
+def plan_learned(
+    params: Params, scale: Scale, layout: ColourLayout, found: NoiseEstimate, conductance: float
+) -> list[Channel]:
+    """`conductance` is that of a difference with S = 1, over the data term's."""
+    channels = []
+    for index, leader in enumerate(layout.leaders):
         # A grey edge is √3 times as high in luma as in R, G and B.
-        sigma = found.profiles[leader].sigma * (layout.grey_gain if index == 0 else 1)
-        k = (
-            params.k
-            if isinstance(params.k, float)
-            else THRESHOLD * sigma / scale.unit / math.sqrt(conductance) / params.h
-        )
-        lam = lambda_for(conductance * found.channels[leader].blend(1, _CAMERA_REACH), params)
-        penalty = make_penalty(params.regularizer, params.a, params.b, k, params.h * scale.unit)
-        settings, fidelity = EnergySettings(k, lam, 0.0), lam * params.h**2
-        return Channel(
-            index, found.channels[index], sigma, settings, penalty, fidelity, 0.0, leader, (), is_colour_step
-        )
+        if sigma := found.profiles[leader].sigma * (layout.grey_gain if index == 0 else 1):
+            k = THRESHOLD * sigma / scale.unit / math.sqrt(conductance) / params.h
+            reach = conductance * found.channels[leader].blend(1, _CAMERA_REACH)
+            channels.append(_directed(params, scale, found, index, leader, sigma, k, reach))
+    return channels
 
-    noisy = [index for index, leader in enumerate(layout.leaders) if found.profiles[leader].sigma]
-    chromas = noisy[1:] if layout.is_colour else []
-    return [channel(index, True) for index in chromas] + [channel(index, False) for index in noisy]
+
+def plan_volume(params: Params, scale: Scale, found: NoiseEstimate) -> list[Channel]:
+    """Each channel is a volume of its own."""
+    return [
+        _directed(
+            params, scale, found, n, n, sigma, _VOLUME_THRESHOLD * sigma / scale.unit / params.h, _VOLUME
+        )
+        for n, sigma in enumerate(noise.sigma for noise in found.channels)
+        if sigma
+    ]
+
+
+def _directed(
+    params: Params,
+    scale: Scale,
+    found: NoiseEstimate,
+    index: int,
+    leader: int,
+    sigma: float,
+    k: float,
+    conductance: float,
+) -> Channel:
+    k, lam = params.k if isinstance(params.k, float) else k, lambda_for(conductance, params)
+    penalty = make_penalty(params.regularizer, params.a, params.b, k, params.h * scale.unit)
+    settings = EnergySettings(k, lam, 0.0)
+    return Channel(index, found.channels[index], sigma, settings, penalty, lam * params.h**2, 0.0, leader, ())

@@ -22,9 +22,7 @@ def refused(monkeypatch):
     """Runs a command that must stop with one line, before the solve, leaving every file as it was."""
 
     def run(*arguments, status):
-        monkeypatch.setattr(
-            "huberden_cli.measurements.series.restore", lambda *_, **__: pytest.fail("solved")
-        )
+        monkeypatch.setattr("huberden_cli.batch.planes.restore", lambda *_, **__: pytest.fail("solved"))
         before = contents()
         (line,) = denoise(*arguments, status=status).stderr.splitlines()
         assert contents() == before

@@ -7,15 +7,17 @@ import pytest
 from scenes import CONVEX, needs_numba, random_problem
 
 from huberden_cli.arrays import clipping
-from huberden_cli.arrays.samples import channel_ranges, find_scale
+from huberden_cli.arrays.frame import Frame
+from huberden_cli.arrays.samples import find_scale
 from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.compiled.loader import run
+from huberden_cli.pipeline.steps.rounding import Rounding
+from huberden_cli.pipeline.units import Units
 from huberden_cli.solvers.base import StepOptions
 from huberden_cli.solvers.split_bregman import SplitBregman, choose_scheme
 from huberden_cli.solvers.split_bregman_compiled import CompiledSplitBregman
 from huberden_cli.texture import patches as similar_patches
 from huberden_cli.texture import patches_compiled as patch_calls
-from huberden_cli.tiles.image import TiledImage
 from huberden_cli.weights import formula as weights
 from huberden_cli.weights import formula_compiled
 
@@ -139,10 +141,12 @@ def test_tiles_of_bytes_are_read_and_written(gain, offset, rows, width, dtype):
     source = np.random.default_rng(3).integers(256, size=(40, 70, 3), dtype=np.uint8)[::rows]
     box, written = np.s_[3:30, 5 : 5 + width], []
     for backend in ("numpy", "numba"):
-        image = TiledImage(source, find_scale(source, None), dtype, backend, None, channel_ranges(source))
-        planes = image.read(source, box, DirtyWorkspace(), "planes")
+        frame, work = Frame(source[box]), DirtyWorkspace(backend)
+        planes = Units(find_scale(source, None), np.dtype(dtype), None).to_planes([frame], work, "planes")[
+            :, 0
+        ]
         np.testing.assert_array_equal(planes, np.moveaxis(source[box], 2, 0))
-        written.append(np.zeros_like(source))
-        image.write(gain * planes - offset, written[-1], box, DirtyWorkspace())
+        solved = np.moveaxis(gain * planes - offset, 0, 2)
+        written.append(Rounding(source.dtype, True).back(solved, frame, frame, work))
     assert written[0].any()
     np.testing.assert_array_equal(*written)

@@ -19,7 +19,7 @@ from huberden_cli import HuberdenError, denoise
 from huberden_cli.compiled import loader
 from huberden_cli.params import Params
 from huberden_cli.pipeline import backend
-from huberden_cli.pipeline.restore import restore
+from huberden_cli.pipeline.in_memory import restore_image
 
 pytestmark = needs_numba
 NOISY = np.random.default_rng(0).normal(128, 20, (40, 50)).astype(np.uint8)
@@ -107,7 +107,7 @@ def test_a_worker_without_numba_ignores_the_batchs_choice(cold, monkeypatch, cap
     chosen = pickle.loads(pickle.dumps(backend.choose_backend(Params(), 10**9)))
     assert chosen == "numba"
     monkeypatch.setattr(backend, "find_spec", lambda _: None)
-    assert restore(NOISY, replace(Params(), backend=chosen)).backend == "numpy"
+    assert restore_image(NOISY, replace(Params(), backend=chosen)).backend == "numpy"
     assert len(caplog.messages) == 1
 
 

@@ -5,7 +5,7 @@ from PIL import Image
 from huberden_cli.experiments import plotting
 from huberden_cli.experiments.preview import map_paths, write_maps, write_preview
 from huberden_cli.params import Params
-from huberden_cli.pipeline.restore import restore
+from huberden_cli.pipeline.in_memory import restore_image
 
 
 def panels_of(path, height, width):
@@ -48,7 +48,7 @@ def test_the_maps_draw_the_weight_the_factor_and_the_noise(tmp_path, noisy, monk
         save(figure, path)
 
     monkeypatch.setattr(plotting, "save", record)
-    result = restore(noisy, Params(adaptive=True, edge_map="formula", backend="numpy"), keep_maps=True)
+    result = restore_image(noisy, Params(adaptive=True, edge_map="formula", backend="numpy"), keep_maps=True)
     write_maps(tmp_path, "a", noisy, result, orientation=6)
     expected = result.maps["weight"], result.maps["lambda_map"], noisy - result.image.astype(int)
     for path, shown, values in zip(map_paths(tmp_path, "a"), drawn, expected, strict=True):
@@ -59,7 +59,7 @@ def test_the_maps_draw_the_weight_the_factor_and_the_noise(tmp_path, noisy, monk
 def test_directional_weights_of_any_size_are_drawn_the_way_they_point(tmp_path, noisy, monkeypatch):
     figures = []
     monkeypatch.setattr(plotting, "save", lambda figure, _: figures.append(figure))
-    result = restore(noisy, Params(edge_map="formula", backend="numpy"), keep_maps=True)
+    result = restore_image(noisy, Params(edge_map="formula", backend="numpy"), keep_maps=True)
     across, down = np.random.default_rng(0).uniform(0.5, 300, (2, *noisy.shape))
     result.maps.update(across=across, down=down)
     write_maps(tmp_path, "a", noisy, result, orientation=6)

@@ -13,7 +13,7 @@ from huberden_cli.model.energy import Problem
 from huberden_cli.model.penalties import make_penalty
 from huberden_cli.params import REGULARIZERS, Params
 from huberden_cli.pipeline.backend import choose_backend
-from huberden_cli.pipeline.restore import restore
+from huberden_cli.pipeline.in_memory import restore_image
 
 CLEAN, NOISY = (sample(f"camera_{kind}")[40:136, 70:166] for kind in ("clean", "noisy"))
 COLOUR_CLEAN, COLOUR = (sample(f"astronaut_{kind}")[20:116, 60:156] for kind in ("clean", "noisy"))
@@ -174,7 +174,7 @@ def test_hidden_colour_has_no_effect():
     visible = np.ones(COLOUR.shape[:2], bool)
     visible[:, 60:] = False
     black, white = (np.where(visible[..., None], COLOUR, fill).astype(np.uint8) for fill in (0, 255))
-    first, second = (restore(image, Params(), visible=visible).image for image in (black, white))
+    first, second = (restore_image(image, Params(), visible=visible).image for image in (black, white))
     np.testing.assert_array_equal(first[visible], second[visible])
     assert not first[~visible].any()
 

@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from huberden_cli import SettingsError, denoise
 from huberden_cli.arrays.metrics import add_noise
 from huberden_cli.params import Params
-from huberden_cli.pipeline.restore import restore
+from huberden_cli.pipeline.in_memory import restore_image
 
 CLEAN, NOISY = (sample(f"astronaut_{kind}")[20:116, 60:156] for kind in ("clean", "noisy"))
 
@@ -65,7 +65,7 @@ def test_steps_far_above_the_noise_are_never_smoothed(scene, sigma):
 
 def test_maps_show_both_directions():
     stripes = add_noise(np.tile(np.arange(64) // 8 % 2 * 120 + 60, (64, 1)).astype(np.uint8), 15, 0)
-    maps = restore(stripes, Params(), keep_maps=True).maps
+    maps = restore_image(stripes, Params(), keep_maps=True).maps
     assert maps["across"][:, 7:-1:8].mean() < 0.1 * maps["down"][:, 7:-1:8].mean()
 
 
@@ -77,5 +77,5 @@ def test_blas_gets_one_thread_during_a_solve_and_its_own_back(monkeypatch):
     seen = []
     with threadpool_limits(2):
         before = counts()
-        restore(NOISY[:32, :32], Params(), progress=lambda _: seen.append(counts()))
+        restore_image(NOISY[:32, :32], Params(), progress=lambda _: seen.append(counts()))
         assert seen == [{1}] and counts() == before

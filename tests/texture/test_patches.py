@@ -5,9 +5,9 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from huberden_cli import denoise
+from huberden_cli.arrays.samples import find_scale
 from huberden_cli.compiled.patch_layout import REACH, WINDOW
-from huberden_cli.pipeline import texture_stage
-from huberden_cli.texture import patches
+from huberden_cli.texture import patches, pilot
 
 
 def test_a_group_gets_the_wiener_filter_of_its_guides_covariance():
@@ -37,14 +37,14 @@ def test_the_result_is_the_minimiser_centred_on_the_pilot(monkeypatch):
     """Against a direct solve, with a pilot so near the first result that φ stays quadratic."""
     image, seen = sample("camera_noisy")[:24, :30].astype(float), {}
 
-    def near(tiled, first, *rest):
-        seen["first"], seen["change"] = (
-            tiled.scale.to_stored(first[0].copy()),
-            np.random.default_rng(0).normal(0, 1, image.shape),
-        )
-        return tiled.scale.to_working(seen["first"] + seen["change"], np.empty(image.shape))[None]
+    scale = find_scale(image[..., None], None)
 
-    monkeypatch.setattr(texture_stage, "make_pilot", near)
+    def near(noisy, first, *rest):
+        seen["first"] = scale.to_stored(first[0].copy())
+        seen["change"] = np.random.default_rng(0).normal(0, 1, image.shape)
+        return scale.to_working(seen["first"] + seen["change"], np.empty(image.shape))[None]
+
+    monkeypatch.setattr(pilot, "make_pilot", near)
     result = denoise(image, texture=True, noise_model="uniform", sigma=20, tol=1e-12)
     steps = [sparse.diags([-1.0, 1.0], [0, 1], (n - 1, n)) for n in image.shape]
     laplacian = sparse.kronsum(steps[1].T @ steps[1], steps[0].T @ steps[0])

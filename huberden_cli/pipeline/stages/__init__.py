@@ -1,0 +1,1 @@
+"""The energies that a tile is solved for, one after another."""

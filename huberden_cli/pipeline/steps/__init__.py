@@ -1,0 +1,1 @@
+"""All that changes a pixel outside a solve. `ORDER` in `base` lists it."""

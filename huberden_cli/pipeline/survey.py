@@ -1,0 +1,117 @@
+"""Read a sample once, and say what the samples stand for and what their noise is."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from huberden_cli.arrays.colour import ColourLayout, colour_layout
+from huberden_cli.arrays.filled import Filled
+from huberden_cli.arrays.frame import Frame
+from huberden_cli.errors import ImageError
+from huberden_cli.noise.estimate import NoiseEstimate
+from huberden_cli.noise.fine import are_alike
+from huberden_cli.noise.measure import measure_noise
+from huberden_cli.noise.slips import sigma_slip
+from huberden_cli.params import Params
+from huberden_cli.pipeline import sample
+from huberden_cli.pipeline.source import Source, Traits
+from huberden_cli.pipeline.steps.base import Step
+from huberden_cli.pipeline.steps.compression import find_compression
+from huberden_cli.pipeline.steps.fill import find_fill
+from huberden_cli.pipeline.steps.hot_pixels import find_hot_pixels
+from huberden_cli.pipeline.steps.interpolation import find_interpolation
+from huberden_cli.pipeline.steps.repetition import find_repetition
+from huberden_cli.pipeline.steps.rounding import Rounding, choose_rounding
+
+# Pages share an estimate if their rough noise levels are within this ratio. A few may be channels.
+_ALIKE_PAGES, _ALIKE_CHANNELS = 2.0, 1.2
+# A large plane whose middle looks enlarged is read whole, up to this many pixels, to find its first grid.
+_MIDDLE, _LARGEST_ENLARGED = 768, 1 << 27
+# Planes much closer than pixels would make a volume stiff, and gain nothing.
+_CLOSEST = 0.5
+
+
+@dataclass
+class Survey:
+    """What was found of some planes that share their noise."""
+
+    shape: tuple[int, ...]  # the source's
+    traits: Traits
+    planes: range
+    rounding: Rounding
+    warnings: list[str]
+    # The sample, as the steps so far leave it, and whether it is all of a lone plane.
+    frames: Sequence[Frame] = ()
+    is_whole: bool = False
+    steps: list[Step] = field(default_factory=list)
+    # The names of the steps that changed the sample, and each channel's least stored value.
+    read_as: list[str] = field(default_factory=list)
+    darkest: np.ndarray = field(init=False)
+    images: list[Filled] = field(init=False)
+    layout: ColourLayout = field(init=False)
+    noise: NoiseEstimate = field(init=False)
+
+    @property
+    def is_rgb(self) -> bool:
+        return self.shape[3] == 3 and self.traits.photo_colors
+
+    @property
+    def spacing(self) -> float:
+        return max(self.traits.spacing, _CLOSEST)
+
+    def take(self, step: Step | None) -> None:
+        if step:
+            seen = [step.forward(frame) for frame in self.frames]
+            self.frames = [new or old for new, old in zip(seen, self.frames, strict=True)]
+            self.steps.append(step)
+            self.read_as += [step.name] if any(seen) and step.name != "fill" else []
+
+
+def survey(source: Source, params: Params, as_stored: bool = False) -> Iterator[Survey]:
+    """One for all the planes, or one for each. `as_stored` takes the samples for just what they are."""
+    planes, traits = range(source.shape[0]), source.traits
+    if params.volume and len(planes) < 2:
+        raise ImageError("volume needs a stack of two or more planes, and this has a lone one")
+    is_automatic = params.follows_noise and params.strength > 0 and not as_stored
+    in_pieces = sample.is_large(source) and not (is_automatic and _looks_enlarged(source, params))
+    frames = sample.read_sample(source, planes, in_pieces)
+    slip = isinstance(params.sigma, float) and sigma_slip(params.sigma, frames[len(frames) // 2])
+    rounding = choose_rounding(frames, params.dtype, traits.white)
+
+    ratio = _ALIKE_CHANNELS if len(planes) <= 4 else _ALIKE_PAGES
+    are_unlike = traits.axis == "pages" and not params.volume and not are_alike(frames, ratio)
+    # The paper's method and a plain energy judge each plane alone, and by all its pixels.
+    is_plain = not (params.follows_noise or params.volume or params.strength == 0)
+    in_pieces &= not is_plain
+    for own in [range(n, n + 1) for n in planes] if are_unlike or is_plain else [planes]:
+        found = Survey(source.shape, traits, own, rounding, [slip] if slip else [])
+        found.frames = sample.read_sample(source, own, in_pieces) if are_unlike or is_plain else frames
+        found.is_whole = len(own) == 1 and not in_pieces
+        found.take(find_fill(found.frames) if is_automatic else None)
+        found.darkest = np.min([_darkest(frame) for frame in found.frames], axis=0)
+        if is_automatic and not in_pieces:
+            found.take(_enlargement(found.frames, params))
+        if is_automatic or (params.hot_pixels and not as_stored):
+            peers = frames if is_plain and not are_unlike else found.frames
+            found.take(find_hot_pixels(peers, params.hot_pixels))
+        if is_automatic and params.sigma == "auto":
+            found.take(find_compression(found.frames))
+        found.images = [Filled.of(frame.pixels, frame.visible) for frame in found.frames]
+        found.layout = colour_layout(params.color, source.shape[3], traits.photo_colors)
+        found.noise = measure_noise(found.images if params.strength else [], params, found.layout)
+        yield found
+
+
+def _enlargement(frames: Sequence[Frame], params: Params) -> Step | None:
+    return find_repetition(frames, params.sigma != "auto") or find_interpolation(frames)
+
+
+def _looks_enlarged(source: Source, params: Params) -> bool:
+    is_readable = source.shape[1] * source.shape[2] <= _LARGEST_ENLARGED
+    return is_readable and _enlargement([sample.read_middle(source, _MIDDLE)], params) is not None
+
+
+def _darkest(frame: Frame) -> np.ndarray:
+    rows = frame.part(slice(None, None, 1 + frame.pixels.size // (1 << 18))).floats()
+    return np.fmin.reduce(np.fmin.reduce(rows, axis=0), axis=0, initial=np.inf)

@@ -1,1 +1,0 @@
-"""Solving an image in overlapping pieces, and certifying the whole."""

@@ -1,1 +1,0 @@
-"""A stack as one volume: the energy with a third difference."""
