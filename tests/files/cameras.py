@@ -66,10 +66,10 @@ def dng(samples, pattern=BAYER, tags=(), below=(), **settings):
     return _tiff(samples, pattern, [*usual, *tags], below, settings)
 
 
-def nef(samples, pattern=BAYER, tags=()):
+def nef(samples, pattern=BAYER, tags=(), below=()):
     """No DNG: LibRaw takes its colours and levels from its own table of cameras."""
     names = [(271, "s", 0, "NIKON CORPORATION"), (272, "s", 0, "NIKON D750")]
-    return _tiff(samples, pattern, [*names, *tags], (), {})
+    return _tiff(samples, pattern, [*names, *tags], below, {})
 
 
 def rw2(height=64, width=448):
@@ -105,6 +105,7 @@ def _tiff(samples, pattern, tags, below, settings):
     for code, values in _DIRECTORIES.items():
         directory = ImageFileDirectory_v2(prefix=bytes(data[:2]), group=code)
         directory.update(values)
+        directory.tagtype[37500] = 7
         data += bytes(len(data) % 2)
         struct.pack_into(order + "HHII", data, places[code - 1].offset, code, 4, 1, len(data))
         data += directory.tobytes(len(data))

@@ -24,28 +24,16 @@ from huberden_cli.files.metadata.tag_directories import (
     DirectoryReader,
 )
 
-_DESCRIPTION, _RESOLUTION, _COPYRIGHT, _RATING, _CAPTIONS = (
-    270,
-    (282, 283, 296),
-    33432,
-    18246,
-    range(40091, 40096),
-)
+_DESCRIPTION, _COPYRIGHT, _RATING = 270, 33432, 18246
+_RESOLUTION, _CAPTIONS = (282, 283, 296), range(40091, 40096)
 ABOUT_THE_PHOTO = frozenset(
     {t.MAKE, t.MODEL, t.SOFTWARE, t.DATE, t.ARTIST, EXIF_POINTER, GPS_POINTER}
     | {_DESCRIPTION, *_RESOLUTION, _COPYRIGHT, _RATING, *_CAPTIONS}
 )
 # The size, coding and filter pattern of some picture other than the one that is written.
 ABOUT_OTHER_PIXELS = frozenset({37121, 37122, 40960, 40962, 40963, 41730, INTEROPERABILITY_POINTER})
-_EXPOSURE_TIME, _F_NUMBER, _ISO, _EXIF_VERSION, _DATE_TAKEN, _FOCAL_LENGTH = (
-    33434,
-    33437,
-    34855,
-    36864,
-    36867,
-    37386,
-)
-_LENS_MAKE, _LENS_MODEL = 42035, 42036
+_EXPOSURE_TIME, _F_NUMBER, _ISO, _FOCAL_LENGTH = 33434, 33437, 34855, 37386
+_EXIF_VERSION, _DATE_TAKEN, _LENS_MAKE, _LENS_MODEL = 36864, 36867, 42035, 42036
 # Older cameras keep these in the first directory, as TIFF/EP has it.
 _EXPOSURE = frozenset({_EXPOSURE_TIME, _F_NUMBER, 34850, _ISO, _DATE_TAKEN, *range(37377, 37387)})
 _CANON_METADATA = bytes.fromhex("85c0b687820f11e08111f4ce462b6a48")

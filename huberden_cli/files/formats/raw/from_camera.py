@@ -30,7 +30,8 @@ def read_header(data: bytes) -> Header:
 
 def read(data: bytes, warnings: list[str]) -> Negative:
     shot = libraw.call("shot", data)
-    lost = ["the maker's records outside EXIF, such as built-in lens corrections"]
+    lost = ["the camera's private records (such as built-in lens corrections)"]
+    lost += ["its further frames"] * shot["has_more_frames"]
     first, samples = photo_tags(data, shot, lost), shot["samples"]
     if samples.ndim == 3:
         samples = samples[..., 0] if shot["colours"] == 1 else samples[..., :3]
@@ -77,7 +78,7 @@ def _describe_sites(sensor: Directory, shot: dict[str, Any], dimensions: int) ->
         cfa.LETTERS.index(each) if each in cfa.LETTERS else len(cfa.LETTERS) for each in shot["filters"]
     ]
     pattern = cfa.checked(np.take(colours, sites))
-    black = cfa.smallest_tile(np.take(shot["black"], sites))
+    black = np.take(shot["black"], sites)  # RawTherapee passes over a single level for X-Trans
     sensor.put(t.PATTERN_SIZE, SHORT, pattern.shape)
     sensor.put(t.PATTERN, BYTE, pattern)
     sensor.put(t.PLANE_COLOURS, BYTE, (0, 1, 2))

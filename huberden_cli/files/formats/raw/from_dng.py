@@ -1,6 +1,7 @@
 """Read a DNG: its samples, and every tag that stays true once they are denoised."""
 
 import io
+import math
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,6 +11,7 @@ from typing import BinaryIO
 import numpy as np
 
 from huberden_cli.errors import ImageError
+from huberden_cli.files.formats.jpeg.segments import END, START
 from huberden_cli.files.formats.raw import libraw
 from huberden_cli.files.formats.raw import tags as t
 from huberden_cli.files.formats.raw.negative import Image, Negative
@@ -27,31 +29,11 @@ from huberden_cli.files.picture import Header, truncated
 
 # How the old samples or the old preview were stored.
 _PACKING = frozenset(
-    {
-        254,
-        256,
-        257,
-        258,
-        259,
-        266,
-        273,
-        277,
-        278,
-        279,
-        280,
-        281,
-        284,
-        317,
-        322,
-        323,
-        324,
-        325,
-        330,
-        338,
-        339,
-        347,
-    }
-    | {513, 514, 529, 530, 531, 532, 50974, t.ROW_INTERLEAVE, t.COLUMN_INTERLEAVE, 52553, 52554, 52555}
+    {t.SUBFILE_TYPE, t.WIDTH, t.HEIGHT, t.BITS, t.COMPRESSION, t.SAMPLES_A_PIXEL, t.PLANAR, t.SAMPLE_FORMAT}
+    | {t.STRIP_OFFSETS, t.ROWS_A_STRIP, t.STRIP_LENGTHS, *range(t.TILE_WIDTH, t.TILE_LENGTHS + 1)}
+    | {t.SUB_IFDS, t.ROW_INTERLEAVE, t.COLUMN_INTERLEAVE, *range(t.LUMA_WEIGHTS, t.YCBCR_RANGE + 1)}
+    | {266, 280, 281, 317, 338, 50974}  # bit order, range, predictor, extra samples and sub-tiles
+    | {347, 513, 514, 52553, 52554, 52555}  # the tables and settings of JPEG and JPEG XL
 )
 # The old preview's origin, and the old samples' checksums and identity. A wrong checksum reads as damage.
 _OUTDATED = frozenset({*range(50966, 50973), 50781, 51111, 51112, 51114})
@@ -168,7 +150,7 @@ def _samples(data: bytes, place: int, stored: Directory) -> np.ndarray:
         )
     if shape[2] not in (1, 3):
         raise ImageError(f"a DNG with {shape[2]} colours is not supported")
-    _segments(data, stored)
+    _check_complete(data, stored)
     if _suits_libraw(stored):
         samples = np.atleast_3d(libraw.call("samples", data))[..., : shape[2]]
     else:
@@ -176,6 +158,20 @@ def _samples(data: bytes, place: int, stored: Directory) -> np.ndarray:
     if samples.shape != shape:
         raise ImageError("damaged or unsupported camera RAW file (its samples are not of the stated size)")
     return np.ascontiguousarray(samples[..., 0] if shape[2] == 1 else samples, np.uint16)
+
+
+def _check_complete(data: bytes, stored: Directory) -> None:
+    """LibRaw leaves black what it cannot find. A failed copy often has zeros in place of its end."""
+    segments = _segments(data, stored)
+    if t.TILE_OFFSETS in stored:
+        sides = ((t.HEIGHT, t.TILE_HEIGHT), (t.WIDTH, t.TILE_WIDTH))
+        tiles = math.prod(math.ceil(stored.integer(whole) / stored.integer(part)) for whole, part in sides)
+        if len(stored.integers(t.TILE_OFFSETS)) < tiles:
+            raise ImageError("damaged camera RAW file (some of its tiles are missing)")
+    if stored.integer(t.COMPRESSION) == t.JPEG:
+        for segment in segments:
+            if not segment.startswith(START) or (segment.endswith(bytes(64)) and END not in segment):
+                raise ImageError("damaged camera RAW file (a part of its samples is overwritten)")
 
 
 def _suits_libraw(stored: Directory) -> bool:

@@ -46,6 +46,7 @@ def shot(data: bytes) -> dict[str, Any]:
         "daylight": raw.daylight_whitebalance[:3],
         "gains": raw.camera_whitebalance[:3],
         "lens": raw.lens._asdict(),
+        "has_more_frames": _has_more_frames(data),
         "exposure": {},
         "preview": b"",
     }
@@ -70,6 +71,13 @@ def _pattern(raw: Any) -> np.ndarray | None:
         return None
     top, left, steps = raw.sizes.top_margin, raw.sizes.left_margin, range(len(raw.raw_pattern))
     return np.array([[raw.raw_color(top + row, left + column) for column in steps] for row in steps])
+
+
+def _has_more_frames(data: bytes) -> bool:
+    with suppress(rawpy.LibRawError), rawpy.imread(io.BytesIO(data), shot_select=1) as raw:
+        raw.unpack()
+        return True
+    return False
 
 
 def _ends_in_a_repeat(samples: np.ndarray) -> bool:

@@ -84,11 +84,10 @@ def _tags(first: Directory, size: tuple[int, int]) -> Directory:
         (t.SAMPLES_A_PIXEL, SHORT, 3),
         (t.PLANAR, SHORT, 1),
         (t.PREVIEW_COLOUR_SPACE, LONG, _SRGB),
-        # JPEG's luma coefficients, subsampling, chroma position and range.
-        (529, RATIONAL, (0.299, 0.587, 0.114)),
-        (530, SHORT, (2, 2)),
-        (531, SHORT, 1),
-        (532, RATIONAL, (0, 255, 128, 255, 128, 255)),
+        (t.LUMA_WEIGHTS, RATIONAL, (0.299, 0.587, 0.114)),
+        (t.SUBSAMPLING, SHORT, (2, 2)),
+        (t.CHROMA_POSITION, SHORT, 1),
+        (t.YCBCR_RANGE, RATIONAL, (0, 255, 128, 255, 128, 255)),
     ):
         tags.put(code, kind, values)
     tags.put_text(t.PREVIEW_MAKER, MARK)

@@ -189,7 +189,13 @@ def test_a_camera_file_keeps_its_exif_gps_lens_date_and_maker_note():
     assert exif["DateTimeOriginal"] == "2024:05:06 07:08:09" and tags[34853].value["GPSLatitudeRef"] == "N"
     assert (tags[50708].value, tags[700].value) == ("Nikon D750", XMP)
     assert b"II" + struct.pack(">I", source.index(NOTE)) + NOTE in tags[50740].value
-    assert "lens corrections" in warnings
+    assert "lens corrections" in warnings and "frames" not in warnings
+
+
+def test_further_frames_are_named():
+    second = (NOISY, {"photometric": "cfa"})
+    assert "further frames" in converted(nef(NOISY, below=[second]), "a.NEF")[1]
+    assert "further frames" in rewrite(dng(NOISY, below=[second]))[1]
 
 
 def test_a_sensor_that_clips_below_its_nominal_white_gets_that_level():
@@ -206,6 +212,13 @@ def test_a_truncation_that_libraw_passes_over_is_noticed():
     assert by_libraw(cut).raw_image.any()
     with pytest.raises(ImageError, match="damaged"):
         read_picture(cut)
+
+
+@pytest.mark.parametrize("zeros", [100, 5000])
+def test_a_copy_that_ends_in_zeros_is_refused(zeros):
+    written, _ = converted(nef(NOISY), "a.NEF")  # its samples come last
+    with pytest.raises(ImageError, match="overwritten"):
+        read_picture(written[:-zeros] + bytes(zeros))
 
 
 def in_a_box(kind, body):

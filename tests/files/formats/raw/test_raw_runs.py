@@ -144,7 +144,7 @@ def test_random_damage_gives_a_dng_that_libraw_opens_or_one_line():
 _DIES_ON_POISON = b"""
 import os, rawpy
 imread = rawpy.imread
-rawpy.imread = lambda file: os._exit(139) if b"poison" in file.getvalue() else imread(file)
+rawpy.imread = lambda file, **more: os._exit(139) if b"poison" in file.getvalue() else imread(file, **more)
 """
 
 
