@@ -5,15 +5,23 @@ from typing import TYPE_CHECKING
 from huberden_cli.errors import HuberdenError, ImageError, SettingsError
 
 if TYPE_CHECKING:
-    from huberden_cli.api import denoise, estimate_noise
+    from huberden_cli.api import denoise, denoise_lazy, estimate_noise
 
 __version__ = "0.4.0"
-__all__ = ["HuberdenError", "ImageError", "SettingsError", "__version__", "denoise", "estimate_noise"]
+__all__ = [
+    "HuberdenError",
+    "ImageError",
+    "SettingsError",
+    "__version__",
+    "denoise",
+    "denoise_lazy",
+    "estimate_noise",
+]
 
 
 def __getattr__(name: str) -> object:
     # Late, so that `huberden --help` loads no numerical library.
-    if name in ("denoise", "estimate_noise"):
+    if name in ("denoise", "denoise_lazy", "estimate_noise"):
         from huberden_cli import api
 
         return getattr(api, name)

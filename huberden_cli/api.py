@@ -2,26 +2,26 @@
 
 import os
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Literal
+from importlib.util import find_spec
+from numbers import Integral
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from huberden_cli.arrays.axes import Axes, read_axes
-from huberden_cli.arrays.frame import Frame
 from huberden_cli.config import load_params
-from huberden_cli.errors import ImageError, SettingsError
+from huberden_cli.errors import SettingsError
+from huberden_cli.given_arrays import as_dask, in_memory, is_lazy, layout_of, planes_of, sources_of
 from huberden_cli.params import SPECS, Auto, Params, parse_settings
 from huberden_cli.pipeline.backend import choose_backend
 from huberden_cli.pipeline.in_memory import result_type
 from huberden_cli.pipeline.plan import make_plans
-from huberden_cli.pipeline.restore import restore
+from huberden_cli.pipeline.restore import part_of, restore
 from huberden_cli.pipeline.result import Result, joined
-from huberden_cli.pipeline.source import ArraySink, ArraySource
-
-Place = tuple[int, ...]
+from huberden_cli.pipeline.source import ArraySink
 
 _USE_STRENGTH = (
     "the noise is measured, so leave it out, or use strength=2 for smoother and strength=0.5 for sharper"
@@ -38,7 +38,10 @@ def denoise(
     image: ArrayLike,
     config: str | os.PathLike[str] | None = None,
     *,
-    channel_axis: int | Auto | None = "auto",
+    channel_axis: int | str | None = "auto",
+    spacing: float | None = None,
+    jobs: int | None = None,
+    progress: Callable[[float], None] | None = None,
     strength: float | None = None,
     color_strength: float | None = None,
     grain: float | None = None,
@@ -72,9 +75,12 @@ def denoise(
     """Denoise a signal, an image or a stack. Every channel is denoised, so leave alpha out.
 
     `channel_axis` is the axis of the channels, or None if there is none. Of the other axes, the last two are
-    rows and columns. Left out, it is read from the shape, with a warning if that takes a guess.
-    With `volume`, planes are coupled along the last axis before those.
+    rows and columns. Left out, the axes are read from an xarray's names, or else from the shape, with a
+    warning if that takes a guess. With `volume`, planes are coupled along z, or the last axis before the
+    rows; `spacing` is then a voxel's depth over its width.
     Masked samples and NaN neither affect the rest nor change.
+
+    `jobs` is the number of cores to use, all by default. `progress` is called with the fraction done.
 
     `config` is a preset's name or a YAML file. The other keywords are its keys, with `lam` for `lambda`, and
     beat it; None leaves a key as it is. `sigma` is in the image's own units. Higher `strength` is smoother.
@@ -85,83 +91,89 @@ def denoise(
     Raises `SettingsError` for an unknown key or a bad value, and `ImageError` for an unusable array.
     """
     given = locals()
-    if not isinstance(config, str | os.PathLike | None):
-        advice = "pass settings as keywords" if isinstance(config, dict) else _USE_STRENGTH
-        raise SettingsError(f"config is a preset's name or a YAML file, not {config!r}: {advice}")
-    named = {spec.keyword: given[spec.keyword] for spec in SPECS if given.get(spec.keyword) is not None}
-    params = load_params(config, _settings(named, other_spellings))
-    array = _as_array(image)
-    axes = read_axes(array.shape, channel_axis)
-    planes = axes.arrange(array)
-    if params.volume:
-        axes = axes.as_volumes(array.shape)
-    if planes.ndim > 3:
+    params = _params(config, {spec.keyword: given.get(spec.keyword) for spec in SPECS} | other_spellings)
+    if jobs is not None and (isinstance(jobs, bool) or not isinstance(jobs, Integral) or jobs < 1):
+        raise SettingsError(f"jobs must be a whole number of cores, at least 1, not {jobs!r}")
+    if progress is not None and not callable(progress):
+        raise SettingsError(f"progress must be a function that takes the fraction done, not {progress!r}")
+    array = in_memory(image)
+    layout, guess = layout_of(image, array, channel_axis, params.volume, spacing)
+    if layout.shape[0] > 1:
         params = replace(params, backend=choose_backend(params, array.size))
 
-    results: dict[Place, Result] = {}
+    results: dict[tuple[int, ...], Result] = {}
     out = np.empty(array.shape, result_type(array.dtype, params))
-    for places, source in _series_of(array, axes):
-        sink = ArraySink([axes.arrange(out)[place] for place in places])
-        results.update(zip(places, restore(source, params, sink), strict=True))
+    for series, (source, planes) in enumerate(zip(sources_of(layout), planes_of(layout, out), strict=True)):
+        part = part_of(progress, series, 1, layout.shape[0])
+        for plane, result in enumerate(
+            restore(source, params, ArraySink(planes), threads=jobs, progress=part)
+        ):
+            results[tuple(index for _, index in sorted(layout.place(series, plane).items()))] = result
     if isinstance(array, np.ma.MaskedArray):
         fill_value = array.fill_value if out.dtype == array.dtype else None
         out = np.ma.MaskedArray(out, np.ma.getmask(array).copy(), fill_value=fill_value)
     places = sorted(results)
     whole = joined([results[at] for at in places], [str(list(at)) if at else "" for at in places], out)
-    whole.warnings[:0] = [axes.guess] if axes.guess else []
-    for line in whole.warnings:
-        warnings.warn(line, stacklevel=2)
+    whole.warnings[:0] = [guess] if guess else []
+    _warn(*whole.warnings)
     return whole
 
 
-def estimate_noise(image: ArrayLike, *, channel_axis: int | Auto | None = "auto") -> np.ndarray:
+def denoise_lazy(
+    array: Any,
+    config: str | os.PathLike[str] | None = None,
+    *,
+    channel_axis: int | str | None = "auto",
+    spacing: float | None = None,
+    **settings: Any,
+) -> Any:
+    """Denoise a Dask, Zarr or xarray array on demand. Returns a Dask array, or a `DataArray` for one.
+
+    The arguments are those of `denoise`, but Dask decides on cores and shows progress. A sample is read now,
+    to measure the noise, and the rest when a part of the result is computed. Each tile is solved to `tol`,
+    but the gap of the whole is not added up.
+    """
+    for name in settings.keys() & {"jobs", "progress"}:
+        raise SettingsError(f"denoise_lazy takes no {name}: Dask's scheduler runs the result's compute()")
+    params, samples = _params(config, settings), as_dask(array)
+    from huberden_cli.lazy import lazy_result
+
+    layout, guess = layout_of(array, samples, channel_axis, params.volume, spacing)
+    params = replace(params, backend=choose_backend(params, samples.size))
+    plans = [list(make_plans(source, params)) for source in sources_of(layout)]
+    _warn(guess, *dict.fromkeys(line for own in plans for plan in own for line in plan.warnings))
+    result = lazy_result(layout, plans)
+    return array.copy(deep=False, data=result) if hasattr(array, "coords") else result
+
+
+def estimate_noise(image: ArrayLike, *, channel_axis: int | str | None = "auto") -> np.ndarray:
     """The noise level σ of each channel, in the image's own units, with no solve.
 
     Axes and masks are read as `denoise` reads them. The planes of a stack are measured together.
+    Of a Dask or Zarr array, only a sample is read.
     """
-    array = _as_array(image)
-    axes = read_axes(array.shape, channel_axis)
-    if axes.guess:
-        warnings.warn(axes.guess, stacklevel=2)
-    plans = [plan for _, source in _series_of(array, axes) for plan in make_plans(source, Params())]
+    is_sampled = is_lazy(image) and find_spec("dask") is not None
+    layout, guess = layout_of(image, as_dask(image) if is_sampled else in_memory(image), channel_axis)
+    _warn(guess)
+    plans = [plan for source in sources_of(layout) for plan in make_plans(source, Params())]
     return np.array([entry.sigma for plan in plans for entry in plan.entries])
 
 
-def _settings(named: dict[str, object], other_spellings: dict[str, float | bool | str]) -> dict[str, object]:
+def _warn(*lines: str | None) -> None:
+    for line in filter(None, lines):
+        warnings.warn(line, stacklevel=3)
+
+
+def _params(config: object, settings: dict[str, Any]) -> Params:
+    if not isinstance(config, str | os.PathLike | None):
+        advice = "pass settings as keywords" if isinstance(config, dict) else _USE_STRENGTH
+        raise SettingsError(f"config is a preset's name or a YAML file, not {config!r}: {advice}")
     for guess, hint in _GUESSES.items():
-        if guess in other_spellings:
+        if guess in settings:
             raise SettingsError(f"there is no {guess}: {hint}")
+    keywords = {spec.keyword for spec in SPECS}
+    named = {key: value for key, value in settings.items() if value is not None or key not in keywords}
     if "dtype" in named and not isinstance(named["dtype"], str):
         with suppress(TypeError):
-            named["dtype"] = np.dtype(named["dtype"]).name  # type: ignore[call-overload]
-    return dict(parse_settings(named | other_spellings))
-
-
-def _as_array(image: ArrayLike) -> np.ndarray:
-    if isinstance(image, str | bytes | os.PathLike):
-        raise ImageError(
-            "expected an array, not a path: read the file first, as with imageio.v3.imread(path), "
-            "or run the command: huberden denoise FILE"
-        )
-    array = image if isinstance(image, np.ma.MaskedArray) else np.asarray(image)
-    if array.dtype.kind not in "iuf" or array.itemsize > 8:
-        raise ImageError(f"samples must be integers or floats of up to 64 bits, not {array.dtype}")
-    if array.ndim == 0 or array.size == 0:
-        raise ImageError(f"expected a signal, an image or a stack, not an array of shape {array.shape}")
-    return array
-
-
-def _series_of(array: np.ndarray, axes: Axes) -> list[tuple[list[Place], ArraySource]]:
-    """The planes that share their noise, with the place of each along the leading axes."""
-    planes = axes.arrange(np.asarray(array))
-    mask = np.ma.getmask(array)
-    hidden = None if mask is np.ma.nomask else axes.arrange(np.asarray(mask))
-    leading = planes.shape[:-3]
-    groups: dict[Place, list[Place]] = {}
-    for place in np.ndindex(*leading):
-        groups.setdefault(tuple(place[axis] for axis in axes.apart), []).append(place)
-
-    def frame(place: Place) -> Frame:
-        return Frame(planes[place]).hiding(None if hidden is None else hidden[place])
-
-    return [(places, ArraySource([frame(at) for at in places])) for places in groups.values()]
+            named["dtype"] = np.dtype(named["dtype"]).name
+    return load_params(config, dict(parse_settings(named)))

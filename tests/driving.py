@@ -87,7 +87,7 @@ def contents(folder=".", pattern="*"):
 def denoise(*arguments, status=0, stdin=None):
     line = ["denoise", *NUMPY, *map(str, arguments)]
     result = CliRunner().invoke(cli, line, input=stdin, catch_exceptions=False)
-    assert result.exit_code == status, result.stderr
+    assert status in (result.exit_code, None), result.stderr
     result.stderr_bytes = slashed(result.stderr).encode()
     if "--dry-run" in line:
         result.stdout_bytes = slashed(result.stdout).encode()

@@ -18,10 +18,13 @@ class Axes:
     apart: tuple[int, ...] = ()
     guess: str | None = None  # what to tell the user, if the shape left any doubt
 
-    def arrange(self, array: np.ndarray) -> np.ndarray:
-        """A view shaped (..., H, W, C). A signal is one row."""
-        array = array[..., None] if self.channel is None else np.moveaxis(array, self.channel, -1)
-        return array[None] if array.ndim == 2 else array
+    def letters(self, count: int) -> str:
+        """S for the channels, Y and X, C for what is apart, and Q for the other axes. A signal has no Y."""
+        spare = count - (self.channel is not None)
+        letters = ["C" if axis in self.apart else "Q" for axis in range(spare - 2)] + list("YX"[-spare:])
+        if self.channel is not None:
+            letters.insert(self.channel, "S")
+        return "".join(letters)
 
     def as_volumes(self, shape: tuple[int, ...]) -> "Axes":
         """Planes are coupled along the last axis before the rows, and along no other."""

@@ -7,10 +7,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from huberden_cli import __version__
+from huberden_cli.batch.large.choosing import store_for
+from huberden_cli.batch.large.work_folder import discard
 from huberden_cli.batch.planes import Progress, denoise_planes
 from huberden_cli.batch.record import logs
+from huberden_cli.batch.record.entry import log_entry
 from huberden_cli.batch.record.publishing import ensure_date, publish, recover
 from huberden_cli.batch.record.removal import amount_removed
 from huberden_cli.batch.record.resuming import finished_log
@@ -26,6 +29,7 @@ from huberden_cli.batch.task import (
     is_stream,
     shown,
     stamp,
+    writes_zarr,
 )
 from huberden_cli.errors import HuberdenError, ImageError
 from huberden_cli.files.atomic import check_writable
@@ -37,8 +41,10 @@ from huberden_cli.files.scoring import score_pictures
 from huberden_cli.files.writing import check_fits, encode_picture, format_for
 from huberden_cli.params import Params
 from huberden_cli.pipeline.backend import choose_backend, preload
-from huberden_cli.pipeline.result import Result
 from huberden_cli.terminal import describe
+
+if TYPE_CHECKING:
+    from huberden_cli.batch.large.rounds import Workers
 
 
 def run_task(
@@ -48,8 +54,12 @@ def run_task(
     threads: int | None = None,
     progress: Progress | None = None,
     foreground: bool = False,
+    cluster: "Workers | None" = None,
 ) -> TaskOutcome:
-    """Never raises for a bad file. `foreground` is for the process that must answer Ctrl-C."""
+    """Never raises for a bad file. `foreground` is for the process that must answer Ctrl-C.
+
+    `cluster` takes the blocks of a large image, in place of this process's threads.
+    """
     if task.problem:
         return failure(task, task.problem)
     try:
@@ -58,15 +68,22 @@ def run_task(
         if not options.dry_run:
             recover(task)
         if (log := finished_log(task, options)) is not None:
+            if not options.dry_run:
+                discard(task.output)
             return _with_date_kept(finished(task, options, "skipped", log), options)
         if options.write_log and task.log is not None:
             logs.check_replaceable(task.log)
         if options.dry_run:
             return TaskOutcome(task, "planned")
         for path in (task.output, task.log if options.write_log else None):
-            if path is not None and path != STREAM:
-                check_writable(Path(path))
-        return _with_date_kept(_Job(task, options, threads, progress, foreground).run(), options)
+            if path not in (None, STREAM) and not (path == task.output and writes_zarr(task, options)):
+                check_writable(Path(str(path)))
+        if (store := store_for(task, options)) is None:
+            return _with_date_kept(_Job(task, options, threads, progress, foreground).run(), options)
+        from huberden_cli.batch.large.job import run_large
+
+        store = replace(store, warnings=_in_place_warnings(task) + store.warnings)
+        return _with_date_kept(run_large(store, task, options, threads, progress, cluster), options)
     except (HuberdenError, OSError, MemoryError) as error:
         return failure(task, describe(error))
     except Exception as error:
@@ -77,6 +94,12 @@ def _with_date_kept(outcome: TaskOutcome, options: RunOptions) -> TaskOutcome:
     if options.keep_dates and not options.dry_run:
         outcome.warnings += ensure_date(outcome.task)
     return outcome
+
+
+def _in_place_warnings(task: Task) -> list[str]:
+    if task.log and task.is_in_place and logs.log_of(task.output, task.log):
+        return ["it had already been denoised, and has now been denoised again in place"]
+    return []
 
 
 class _Job:
@@ -99,7 +122,7 @@ class _Job:
         task, options = self._task, self._options
         started = time.perf_counter()
         target = format_for(options.extension or task.output, raw=True)
-        warnings = self._in_place_warnings()
+        warnings = _in_place_warnings(task)
         picture, reference = self._read_both()
         check_fits(picture, target)
         input_psnr = (
@@ -115,7 +138,7 @@ class _Job:
         )
         removed = amount_removed(picture, denoised)
         copied = list(picture.copied) if target == picture.format else []
-        warnings += picture.warnings + result.warnings + _convergence_warnings(result, options.params)
+        warnings += picture.warnings
 
         # Each picture is let go as soon as it has served: reading a JPEG back needs the room.
         baseline = reference or picture
@@ -123,31 +146,21 @@ class _Job:
         encode = partial(encode_picture, denoised, target, quality=options.quality, threads=self._threads)
         encoded = self._interruptible(encode)
         del denoised, encode
-        psnr, me = score_pictures(self._interruptible(partial(encoded.to_compare, baseline)), baseline)
+        scores = score_pictures(self._interruptible(partial(encoded.to_compare, baseline)), baseline)
         self._digests["output"] = logs.digest(encoded.data)
 
-        log = {
-            "schema": logs.SCHEMA,
-            "version": __version__,
-            "input": task.source,
-            "output": task.output,
-            "reference": task.reference,
-            "sha256": self._digests,
-            "params": options.params.as_dict(),
-            "quality": options.quality,
-            "backend": result.backend,
-            "seconds": round(time.perf_counter() - started, 4),
-            "psnr": psnr,
-            "me": me,
-            "against": "input" if reference is None else "reference",
-            "input_psnr": input_psnr,
-            "gap": result.gap,
-            "converged": result.converged,
-            "warnings": warnings + encoded.warnings,
-            "copied": copied,
-            "channels": [channel.as_dict() for channel in result.channels],
-        }
-        log = logs.strict(log)
+        log = log_entry(
+            task,
+            options,
+            result,
+            self._digests,
+            seconds=time.perf_counter() - started,
+            scores=scores,
+            on_reading=warnings,
+            on_writing=encoded.warnings,
+            input_psnr=input_psnr,
+            copied=copied,
+        )
         publish(task, encoded.data, log if options.write_log else None, keep_date=options.keep_dates)
         return replace(finished(task, options, "done", log), removed=removed)
 
@@ -185,19 +198,3 @@ class _Job:
         self, work: Callable[[], Value], meanwhile: Callable[[], object] | None = None
     ) -> Value:
         return in_background(work, meanwhile) if self._foreground else work()
-
-    def _in_place_warnings(self) -> list[str]:
-        task = self._task
-        if task.log and task.is_in_place and logs.log_of(task.output, task.log):
-            return ["it had already been denoised, and has now been denoised again in place"]
-        return []
-
-
-def _convergence_warnings(result: Result, params: Params) -> list[str]:
-    if result.converged:
-        return []
-    stops = {channel.stop for channel in result.channels}
-    stops |= {solve["stop"] for channel in result.channels for solve in channel.other_solves}
-    why = f"ran out of iterations (max_iter {params.max_iter})" if "max_iter" in stops else "stalled"
-    gap = "" if result.gap is None else f": the gap is {result.gap:.1e}, and tol {params.tol:g}"
-    return [f"the solver {why} before converging{gap}"]

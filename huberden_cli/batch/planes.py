@@ -11,7 +11,7 @@ from huberden_cli.files.picture import Picture, Plane
 from huberden_cli.files.stacks import UNNAMED
 from huberden_cli.params import Params
 from huberden_cli.pipeline.in_memory import result_type
-from huberden_cli.pipeline.restore import Progress, restore
+from huberden_cli.pipeline.restore import Progress, part_of, restore
 from huberden_cli.pipeline.result import Result, joined
 from huberden_cli.pipeline.source import ArraySink, ArraySource, Traits
 
@@ -40,7 +40,7 @@ def denoise_planes(
     for indices, source in series_of(picture, params.volume):
         size = len(indices) * planes[indices[0]].pixels.size
         is_preview = planes[indices[0]].preview and planes[indices[0]] not in picture.main_planes
-        part = _part_of(progress, done / total, size / total)
+        part = part_of(progress, done, size, total)
         own = replace(params, volume=False) if is_preview else params
         out = np.empty(source.shape, result_type(source.dtype, params))
         solved = restore(source, own, ArraySink(out), threads=threads, progress=part, keep_maps=keep_maps)
@@ -80,10 +80,6 @@ def _series(planes: list[Plane], indices: list[int]) -> tuple[list[int], ArraySo
         black=first.black,
     )
     return indices, ArraySource([_frame(planes[index]) for index in indices], traits)
-
-
-def _part_of(progress: Progress | None, start: float, share: float) -> Progress | None:
-    return None if progress is None else lambda fraction: progress(start + share * fraction)
 
 
 def _frame(plane: Plane) -> Frame:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from huberden_cli.files.atomic import same_file
+from huberden_cli.files.catalogue import ZARR
 from huberden_cli.params import Params
 
 if TYPE_CHECKING:
@@ -78,8 +79,12 @@ class TaskOutcome:
 
 def failure(task: Task, cause: str) -> TaskOutcome:
     """A failed outcome whose cause names the input exactly once."""
-    name = shown(task.source, "standard input")
-    return TaskOutcome(task, "failed", cause if cause.startswith(f"{name}: ") else f"{name}: {cause}")
+    return TaskOutcome(task, "failed", naming(task.source, cause))
+
+
+def naming(source: str, cause: str) -> str:
+    name = shown(source, "standard input")
+    return cause if cause.startswith(f"{name}: ") else f"{name}: {cause}"
 
 
 def finished(task: Task, options: RunOptions, status: Status, log: dict[str, Any]) -> TaskOutcome:
@@ -91,6 +96,10 @@ def finished(task: Task, options: RunOptions, status: Status, log: dict[str, Any
     outcome.log = log | {"channels": [channel | {"history": []} for channel in channels]}
     outcome.warnings = list(log["warnings"])
     return outcome
+
+
+def writes_zarr(task: Task, options: RunOptions) -> bool:
+    return (options.extension or task.output).lower().endswith(ZARR)
 
 
 def stamp(path: str) -> tuple[int, ...] | None:

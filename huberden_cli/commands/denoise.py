@@ -23,7 +23,7 @@ from huberden_cli.errors import SettingsError
 )
 @click.option("-r", "--recursive", is_flag=True, help="Look inside sub-folders, and mirror them.")
 @click.option("--raw", is_flag=True, help="Take camera RAW files in folders too. Each becomes a DNG.")
-@click.option("--format", "extension", metavar="EXT", help="Write this format, such as png or tif.")
+@click.option("--format", "extension", metavar="EXT", help="Write this format, such as png, tif or zarr.")
 @click.option(
     "--quality",
     type=click.IntRange(1, 100),
@@ -92,7 +92,7 @@ def command(
     max_pixels: int,
     **settings: Any,
 ) -> None:
-    """Denoise each INPUT: a file, a folder, a quoted pattern, or - for standard input.
+    """Denoise each INPUT: a file, a Zarr store, a folder, a quoted pattern, or - for standard input.
 
     \b
       huberden denoise in.png -o out.png

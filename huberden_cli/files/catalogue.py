@@ -154,6 +154,7 @@ NOT_RAW = "only camera RAW can become a DNG: write a TIFF"
 ZARR = ".zarr"
 OME_TIFF = ".ome.tif"
 INSTRUMENT_EXTENSIONS = (".nd2", ".czi", ".lif")
+ONLY_IN_BLOCKS = "only denoise and noise read Zarr stores and instruments' files"
 
 _UNSUPPORTED = {
     "JPEG 2000": rb"....jP  |\xff\x4f\xff\x51",
@@ -184,6 +185,8 @@ def identify(start: bytes, name: str) -> Format:
     if found in (None, TIFF) and (begins(RAW.signature) or name.lower().endswith(tuple(RAW_EXTENSIONS))):
         return RAW
     if found is None:
+        if name.lower().endswith(INSTRUMENT_EXTENSIONS):
+            raise ImageError(ONLY_IN_BLOCKS)
         for kind, signature in _UNSUPPORTED.items():
             if begins(signature):
                 raise ImageError(f"{kind} files are not supported: convert it to TIFF or PNG first")

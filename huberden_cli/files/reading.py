@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from huberden_cli.errors import HuberdenError, ImageError
-from huberden_cli.files.catalogue import DEFAULT_MAX_PIXELS, Format
+from huberden_cli.files.catalogue import DEFAULT_MAX_PIXELS, ONLY_IN_BLOCKS, Format, is_zarr
 from huberden_cli.files.formats import codec_of
 from huberden_cli.files.formats.raw.recognising import format_of
 from huberden_cli.files.picture import Header, Picture
@@ -50,6 +50,8 @@ def probe(path: Path) -> Header:
 def _opened(source: Path | bytes, name: str | None) -> Iterator[tuple[BinaryIO, Format]]:
     name = name or ("standard input" if isinstance(source, bytes) else os.fspath(source))
     try:
+        if not isinstance(source, bytes) and is_zarr(os.fspath(source)):
+            raise ImageError(ONLY_IN_BLOCKS)
         with io.BytesIO(source) if isinstance(source, bytes) else open(source, "rb") as opened:
             stream = opened if opened.seekable() else io.BytesIO(opened.read())
             format = format_of(stream, name)

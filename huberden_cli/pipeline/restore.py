@@ -63,8 +63,13 @@ def restore(
             yield replace(result, maps=maps.pop(plane, {}))
 
 
-def certify(plans: Iterable[Plan], run: Run) -> Iterator[Result]:
-    """Each plane's result, in order. A warning about the mean of any comes with the last."""
+def part_of(progress: Progress | None, start: int, size: int, total: int) -> Progress | None:
+    """The progress of one of several sources."""
+    return None if progress is None else lambda fraction: progress((start + size * fraction) / total)
+
+
+def certify(plans: Iterable[Plan], run: Run, stop: int | None = None) -> Iterator[Result]:
+    """Each plane's result, in order. A warning about the mean of any comes with the last, before `stop`."""
     worst: list[Move] = []
     ready: dict[int, Result] = {}
     for plan in plans:
@@ -75,7 +80,7 @@ def certify(plans: Iterable[Plan], run: Run) -> Iterator[Result]:
             worst = sorted(worst + moves)[-1:]
             while plane in ready:
                 result, plane = ready.pop(plane), plane + 1
-                result.warnings += [line for _, line in worst if plane == plan.shape[0]]
+                result.warnings += [line for _, line in worst if plane == (stop or plan.shape[0])]
                 yield result
 
 

@@ -6,11 +6,12 @@ from pathlib import Path
 
 from huberden_cli import terminal
 from huberden_cli.batch.plan.conflicts import SideFiles, find_conflicts
-from huberden_cli.batch.plan.names import has_image_extension, has_raw_extension
+from huberden_cli.batch.plan.names import has_image_extension, has_raw_extension, has_zarr_extension
 from huberden_cli.batch.plan.pairing import Plan
 from huberden_cli.batch.task import STREAM, RunOptions, Task, is_stream
 from huberden_cli.errors import ImageError, SettingsError
 from huberden_cli.files.atomic import check_writable
+from huberden_cli.files.catalogue import ZARR, is_zarr
 from huberden_cli.files.writing import format_for
 from huberden_cli.pipeline.backend import choose_backend
 
@@ -22,7 +23,7 @@ def check_plan(
 ) -> None:
     choose_backend(options.params, samples=0)  # A missing extra is one error, not one for each file.
     if options.extension is not None:
-        format_for(options.extension, raw=True)
+        _format(options.extension)
     first = plan.tasks[0]
     if plan.names_output and not first.problem:
         _check_named_output(first, options)
@@ -45,6 +46,10 @@ def check_plan(
             _check_folder(folder)
 
 
+def _format(name: str) -> object:
+    return ZARR if name.lower().endswith(ZARR) else format_for(name, raw=True)
+
+
 def _check_folder(folder: str) -> None:
     """One error for a folder that takes no files, instead of one for each file."""
     trial = Path(folder, ".huberden")
@@ -62,11 +67,13 @@ def _check_named_output(task: Task, options: RunOptions) -> None:
             raise SettingsError("writing to standard output needs --format, such as --format png")
         if (sys.stdout is None or sys.stdout.isatty()) and not options.dry_run:
             raise SettingsError("standard output is not a file or a pipe: redirect it, or give -o a file")
+    elif is_zarr(task.output) and not has_zarr_extension(task.output):
+        raise SettingsError(f"-o {task.output} is a Zarr store: give a new name that ends in {ZARR}")
     elif options.extension is None:
         if not os.path.splitext(task.output)[1]:
             raise SettingsError(f"{task.output} has no extension: add one or --format, or a / for a folder")
-        format_for(task.output, raw=True)
-    elif (has_image_extension(task.output) or has_raw_extension(task.output)) and (
-        format_for(task.output, raw=True) != format_for(options.extension, raw=True)
+        _format(task.output)
+    elif any(has(task.output) for has in (has_image_extension, has_raw_extension, has_zarr_extension)) and (
+        _format(task.output) != _format(options.extension)
     ):
         raise SettingsError(f"--format {options.extension[1:]} contradicts the name {task.output}")

@@ -21,7 +21,7 @@ def find_conflicts(
     """One line for each conflict."""
     return [
         *_shared_targets(tasks, side_files),
-        *_replaced_inputs(tasks, side_files, configs, overwrite),
+        *(list(_nested_stores(tasks)) or _replaced_inputs(tasks, side_files, configs, overwrite)),
         *(f"{option} {path} {NEVER_REPLACED}" for option, path in side_files if is_original(path)),
     ]
 
@@ -86,6 +86,19 @@ def _replaced_inputs(
             yield f"{path} is {what}, which is replaced only with --overwrite"
         elif reader is not task and not _is_separate_link(task, identity):
             yield f"the output of {writer} would replace {what}, which the run still needs"
+
+
+def _nested_stores(tasks: list[Task]) -> Iterator[str]:
+    """A store cannot be replaced at one stroke, and a result inside it would change it."""
+    sound = [task for task in tasks if not task.problem and not is_stream(task.output)]
+    stores = {os.path.realpath(task.source): task.source for task in sound if os.path.isdir(task.source)}
+    replaced = {os.path.realpath(task.output): task.output for task in sound if os.path.isdir(task.output)}
+    for task in sound if stores or replaced else ():
+        source, output = (Path(os.path.realpath(path)) for path in (task.source, task.output))
+        if holder := next((stores[str(at)] for at in (output, *output.parents) if str(at) in stores), None):
+            yield f"{task.output} would change the input {holder}: a store is never denoised in place"
+        elif holder := next((replaced[str(at)] for at in source.parents if str(at) in replaced), None):
+            yield f"the input {task.source} lies inside the output {holder}"
 
 
 def _is_separate_link(task: Task, identity: FileId) -> bool:

@@ -4,7 +4,7 @@ import os
 from collections import Counter
 from dataclasses import dataclass, field
 
-from huberden_cli.files.catalogue import RAW_EXTENSIONS
+from huberden_cli.files.catalogue import INSTRUMENT_EXTENSIONS, RAW_EXTENSIONS, ZARR
 from huberden_cli.terminal import counted
 
 _MOST_NAMED = 8
@@ -38,6 +38,8 @@ class LeftOut:
             parts.append(f"{self.excluded} by --exclude")
         raw_files = sum(self.extensions[extension] for extension in RAW_EXTENSIONS)
         hint = f"; --raw takes the {counted(raw_files, 'camera RAW file')}" if raw_files else ""
+        if kinds := [f"'*{kind}'" for kind in (ZARR, *INSTRUMENT_EXTENSIONS) if self.extensions[kind]]:
+            hint += f"; a name or a pattern such as {kinds[0]} takes stores and instruments' files"
         return "left out " + ", ".join(parts) + hint if parts else ""
 
 

@@ -7,7 +7,13 @@ from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from huberden_cli.files.catalogue import IMAGE_EXTENSIONS, RAW_EXTENSIONS
+from huberden_cli.files.catalogue import (
+    IMAGE_EXTENSIONS,
+    INSTRUMENT_EXTENSIONS,
+    OME_TIFF,
+    RAW_EXTENSIONS,
+    ZARR,
+)
 
 RESULT_MARK = ".denoised"
 WILDCARD = re.compile(r"[*?[]")
@@ -32,8 +38,25 @@ def has_raw_extension(name: str) -> bool:
     return os.path.splitext(name)[1].lower() in RAW_EXTENSIONS
 
 
+def has_zarr_extension(name: str) -> bool:
+    return Path(name).suffix.lower() == ZARR
+
+
+def has_store_extension(name: str) -> bool:
+    return has_zarr_extension(name) or name.lower().endswith(INSTRUMENT_EXTENSIONS)
+
+
+def split_extension(name: str) -> tuple[str, str]:
+    """`.ome.zarr` is one extension."""
+    stem, extension = os.path.splitext(name)
+    is_double = extension.lower() == ZARR and stem.lower().endswith(".ome")
+    return (stem[:-4], stem[-4:] + extension) if is_double else (stem, extension)
+
+
 def is_result(name: str) -> bool:
-    return os.path.splitext(name)[0].lower().endswith(RESULT_MARK)
+    return split_extension(name)[0].lower().endswith(RESULT_MARK) or name.lower().endswith(
+        RESULT_MARK + OME_TIFF
+    )
 
 
 def is_housekeeping(name: str) -> bool:

@@ -3,14 +3,17 @@
 import os
 from collections import defaultdict
 from dataclasses import dataclass
+from pathlib import Path
 
 from huberden_cli import terminal
 from huberden_cli.batch.plan.names import (
     RESULT_MARK,
     has_image_extension,
     has_raw_extension,
+    has_zarr_extension,
     is_pattern,
     is_result,
+    split_extension,
 )
 from huberden_cli.batch.plan.references import References
 from huberden_cli.batch.plan.scanning import FoundImage, Scanner
@@ -18,7 +21,7 @@ from huberden_cli.batch.record.logs import is_log, read_log
 from huberden_cli.batch.record.publishing import pending_path
 from huberden_cli.batch.task import STREAM, Task, is_stream
 from huberden_cli.errors import HuberdenError, ImageError, SettingsError
-from huberden_cli.files.catalogue import DNG, NOT_RAW
+from huberden_cli.files.catalogue import DNG, NOT_RAW, OME_TIFF, ZARR, is_instrument_file, is_zarr
 from huberden_cli.files.formats.raw.recognising import format_of
 
 
@@ -67,8 +70,11 @@ def make_plan(request: Request) -> Plan:
     if output == "/dev/stdout" or (output is None and request.inputs == (STREAM,)):
         output = STREAM
     references = References(request.reference)
+    if output is not None and _names_store(output, found, is_batch):
+        output = str(Path(output))  # A shell completes a store's name with a slash.
+        return Plan([_task(found[0], output, os.path.basename(output), request, references)], False, True)
     if output is not None and not _is_folder(output, is_batch):
-        if len(found) > 1 or os.path.isdir(request.inputs[0]):
+        if len(found) > 1 or _is_scanned(request.inputs[0]):
             raise SettingsError(f"-o {output} is one file, but a batch needs a folder, such as -o clean/")
         return Plan([_task(found[0], output, os.path.basename(output), request, references)], False, True)
     if request.inputs == (STREAM,):
@@ -79,7 +85,21 @@ def make_plan(request: Request) -> Plan:
 
 
 def _may_be_many(argument: str) -> bool:
-    return argument != STREAM and (os.path.isdir(argument) or is_pattern(argument))
+    return argument != STREAM and (_is_scanned(argument) or is_pattern(argument))
+
+
+def _is_scanned(argument: str) -> bool:
+    return os.path.isdir(argument) and not is_zarr(argument)
+
+
+def _names_store(output: str, found: list[FoundImage], is_batch: bool) -> bool:
+    """Whether `-o` is the result itself, although it may be a folder."""
+    if is_zarr(output):
+        if len(found) > 1:
+            raise SettingsError(f"-o {output} is one store, but a batch needs a folder, such as -o clean/")
+        return True
+    source = found[0].path
+    return has_zarr_extension(output) and not is_batch and (is_zarr(source) or is_instrument_file(source))
 
 
 def _is_folder(output: str, is_batch: bool) -> bool:
@@ -149,13 +169,17 @@ def _extension(name: str) -> str:
 def _mirrored_task(
     image: FoundImage, folder: str | None, request: Request, references: References, whole_name: bool = False
 ) -> Task:
-    stem, extension = (image.name, "") if whole_name else os.path.splitext(image.name)
+    stem, extension = (image.name, "") if whole_name else split_extension(image.name)
     if is_stream(image.path):
         image = image._replace(problem="a pipe or device is read only on its own, with -o FILE")
     if request.extension:
         extension = request.extension
         if extension == DNG and has_image_extension(image.name):
             image = image._replace(problem=image.problem or NOT_RAW)
+    elif is_instrument_file(image.path):
+        extension = OME_TIFF
+    elif is_zarr(image.path):
+        stem, extension = (stem, extension) if has_zarr_extension(image.name) else (image.name, ZARR)
     elif not image.problem and not has_image_extension(image.name):
         try:
             extension = _extension_by_content(image.path)

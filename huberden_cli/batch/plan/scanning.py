@@ -9,6 +9,7 @@ from huberden_cli.batch.plan import names
 from huberden_cli.batch.plan.left_out import LeftOut
 from huberden_cli.batch.plan.names import Pattern
 from huberden_cli.batch.record.logs import is_log, log_of
+from huberden_cli.files.catalogue import is_zarr
 
 FileId = tuple[int, int] | str
 
@@ -44,6 +45,8 @@ class Scanner:
         self.left_out = LeftOut()
 
     def expand(self, argument: str) -> list[FoundImage]:
+        if is_zarr(argument):
+            return [FoundImage(str(Path(argument)), Path(os.path.abspath(argument)).name)]
         if os.path.isdir(argument):
             return self._scan(argument, {("**", "*") if self._recursive else ("*",)})
         if names.is_pattern(argument):
@@ -82,7 +85,7 @@ class Scanner:
                 rest = {tail for candidate in wanted for tail in names.after(candidate, entry.name)}
                 if not rest:
                     continue
-                if not os.path.isdir(entry):
+                if not os.path.isdir(entry) or (names.has_zarr_extension(name) and is_zarr(entry.path)):
                     if rest & {(), ("**",)}:
                         found.extend(self._image(os.path.join(root, name), name, wanted))
                 elif self._enters(entry, wanted, rest):
@@ -105,14 +108,16 @@ class Scanner:
             self.left_out.add_other_file(name)
         elif _is_in_an_output_folder(path, name):
             self.left_out.earlier_results += 1
-        elif os.path.isfile(path):
+        elif os.path.isfile(path) or is_zarr(path):
             yield FoundImage(path, name)
         elif not os.path.exists(path):
             yield FoundImage(path, name, "a link to a file that is not there")
 
     def _takes(self, name: str, wanted: set[Pattern]) -> bool:
-        if names.has_raw_extension(name):
-            return self._raw or any(names.singles_out(pattern, name) for pattern in wanted)
+        if self._raw and names.has_raw_extension(name):
+            return True
+        if names.has_raw_extension(name) or names.has_store_extension(name):
+            return any(names.singles_out(pattern, name) for pattern in wanted)
         return names.has_image_extension(name)
 
     def _is_own(self, path: str) -> bool:
@@ -127,7 +132,9 @@ class Scanner:
 def _needs_no_mention(path: str) -> bool:
     """Our own results and logs, and the system's files."""
     stem, extension = os.path.splitext(path)
-    if extension == ".json" and (names.has_image_extension(stem) or names.has_raw_extension(stem)):
+    if extension == ".json" and (
+        names.has_image_extension(stem) or names.has_raw_extension(stem) or names.has_zarr_extension(stem)
+    ):
         return is_log(path)
     return names.is_result(path) or names.is_housekeeping(os.path.basename(path))
 

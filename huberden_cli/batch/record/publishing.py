@@ -10,13 +10,23 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from huberden_cli.batch.record.logs import Log, digest, encode_log, is_log, log_of
+from huberden_cli.batch.record.logs import (
+    Log,
+    digest,
+    encode_log,
+    is_by_listing,
+    is_log,
+    log_of,
+    read_log,
+    store_digest,
+)
 from huberden_cli.batch.task import STREAM, Task, is_stream
 from huberden_cli.errors import ImageError
-from huberden_cli.files.atomic import sweep_temporaries, write_atomic
+from huberden_cli.files.atomic import move_into_place, sweep_temporaries, write_atomic
 
 
-def publish(task: Task, data: bytes, log: Log | None, *, keep_date: bool = False) -> None:
+def publish(task: Task, data: bytes | Path, log: Log | None, *, keep_date: bool = False) -> None:
+    """`data` is the output's content, or a finished file or store on its disk, which is moved."""
     # The date arrives with the file, since in place there is nowhere to read it from afterwards.
     modified_ns = os.stat(task.source).st_mtime_ns if keep_date and _has_dates(task) else None
     if task.log is None or log is None:
@@ -59,7 +69,11 @@ def ensure_date(task: Task) -> list[str]:
     source, output = os.stat(task.source), os.stat(task.output)
     try:
         if output.st_mtime_ns != source.st_mtime_ns:
+            log = read_log(task.log) if task.log else None
             os.utime(task.output, ns=(output.st_atime_ns, source.st_mtime_ns))
+            if task.log and log and is_by_listing(log["sha256"].get("output")):  # which includes the date
+                log["sha256"]["output"] = store_digest(task.output, by_listing=True)
+                write_atomic(Path(task.log), encode_log(log))
     except OSError as error:
         return [f"the date of {task.output} could not be set: {error.strerror}"]
     return []
@@ -87,7 +101,10 @@ def _targets(task: Task) -> Iterator[Path]:
         yield pending_path(task.log)
 
 
-def _write_output(path: str, data: bytes, modified_ns: int | None) -> None:
+def _write_output(path: str, data: bytes | Path, modified_ns: int | None) -> None:
+    if isinstance(data, Path):
+        move_into_place(data, Path(path))
+        return
     if path != STREAM:
         write_atomic(Path(path), data, modified_ns=modified_ns)
         return

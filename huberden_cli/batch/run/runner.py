@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from huberden_cli import machine
 from huberden_cli.batch.job import run_task
+from huberden_cli.batch.large.choosing import is_shared_out
 from huberden_cli.batch.plan.pairing import Plan
 from huberden_cli.batch.record.progress import BatchProgress, ImageProgress
 from huberden_cli.batch.record.publishing import sweep
@@ -54,20 +55,34 @@ def _start(
         return (run_task(task, options) for task in tasks)
     sweep(tasks)
     if scheduler is None and len(tasks) == 1:
-        on_start(tasks[0])
-        return _run_here(tasks[0], options, jobs and min(jobs, machine.usable_cores()))
+        return _run_here(tasks, options, jobs, on_start)
     options = replace(options, backend=backend_for_plan(tasks, options))
+    large = {task: None for task in tasks if is_shared_out(task, options, is_alone=len(tasks) == 1)}
+    small = [task for task in tasks if task not in large]
     if scheduler is not None:
         from huberden_cli.batch.run import cluster
 
-        return cluster.run_on_cluster(cluster.connect(scheduler), tasks, options, jobs, on_start)
+        return cluster.run_on_cluster(cluster.connect(scheduler), small, list(large), options, jobs, on_start)
     from huberden_cli.batch.run.pool import run_in_pool
 
     budget = Budget(machine.usable_cores(), machine.available_memory(), jobs)
-    return run_in_pool(tasks, options, budget, on_start)
+    return _in_turn(
+        run_in_pool(small, options, budget, on_start), _run_here(list(large), options, jobs, on_start)
+    )
 
 
-def _run_here(task: Task, options: RunOptions, threads: int | None) -> Generator[TaskOutcome, None, None]:
-    with closing(ImageProgress(shown(task.source, "standard input"))) as progress:
-        outcome = run_task(task, options, threads=threads, progress=progress, foreground=True)
-    yield outcome
+def _in_turn(*runs: Generator[TaskOutcome, None, None]) -> Generator[TaskOutcome, None, None]:
+    for run in runs:
+        yield from run
+
+
+def _run_here(
+    tasks: list[Task], options: RunOptions, jobs: int | None, on_start: Callable[[Task], None]
+) -> Generator[TaskOutcome, None, None]:
+    """One file at a time, on all the cores."""
+    threads = jobs and min(jobs, machine.usable_cores())
+    for task in tasks:
+        on_start(task)
+        with closing(ImageProgress(shown(task.source, "standard input"))) as progress:
+            outcome = run_task(task, options, threads=threads, progress=progress, foreground=True)
+        yield outcome

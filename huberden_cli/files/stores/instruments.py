@@ -29,17 +29,25 @@ class _Scene:
     path: Path
     changed: int  # so that a worker that lives on does not use a reader of the file as it once was
     index: int
-    kept: tuple[bool, ...]  # for each of bioio's axes; it makes up those that the file lacks
+    axes: str  # bioio's letters, without those that it makes up
     shape: tuple[int, ...]
     dtype: np.dtype
 
     def __getitem__(self, region: Region) -> np.ndarray:
-        parts = iter(region)
-        place = tuple(next(parts) if is_kept else 0 for is_kept in self.kept)
+        parts = dict(zip(self.axes, region, strict=True))
+        colours = parts.pop("S", None)
         with _ONE_AT_A_TIME:
             file = _opened(self.path, self.changed)
             file.set_scene(self.index)
-            return np.asarray(file.dask_data[place].compute(scheduler="synchronous"))
+            if _reads_regions(file):
+                samples = np.asarray(file.get_image_data(self.axes, **parts))
+            else:
+                samples = np.asarray(
+                    file.get_image_dask_data(self.axes, **parts).compute(scheduler="synchronous")
+                )
+        if colours and self.path.suffix.lower() == ".czi":  # Zeiss stores blue first.
+            samples = samples[..., [2, 1, 0, 3][: self.shape[-1]]]
+        return samples[..., colours or slice(None)]
 
 
 def read(path: Path) -> Store:
@@ -76,17 +84,25 @@ def _opened(path: Path, changed: int) -> Any:
     return BioImage(path)
 
 
+def _reads_regions(file: Any) -> bool:
+    """Whether `get_image_data` reads only what is asked for, and not the whole scene.
+
+    Dask is the second choice, since the CZI plug-in's Dask array repeats one colour three times.
+    """
+    return "_read_indexed" in vars(type(file.reader)) and set(file.reader.dims.order) <= set(file.dims.order)
+
+
 def _image(file: Any, path: Path, changed: int, name: str) -> StoredImage:
-    array, order = file.dask_data, file.dims.order
-    if array.dtype.kind not in "iuf":
-        raise ImageError(f"samples of type {array.dtype} cannot be denoised: only integers and floats can")
-    kept = tuple(length > 1 or axis in "YX" for axis, length in zip(order, array.shape, strict=True))
-
-    def own(values: Any) -> Any:
-        return tuple(value for value, is_kept in zip(values, kept, strict=True) if is_kept)
-
-    axes = "".join(axis if axis in "TCZYXS" else "Q" for axis in own(order))
+    if file.dtype.kind not in "iuf":
+        raise ImageError(f"samples of type {file.dtype} cannot be denoised: only integers and floats can")
+    lengths = {axis: length for axis, length in file.dims.items() if length > 1 or axis in "YX"}
+    decoded = (
+        {} if _reads_regions(file) else dict(zip(file.dims.order, file.dask_data.chunksize, strict=True))
+    )
+    scene = _Scene(
+        path, changed, file.current_scene_index, "".join(lengths), tuple(lengths.values()), file.dtype
+    )
+    axes = "".join(axis if axis in "TCZYXS" else "Q" for axis in lengths)
     steps = {axis: abs(float(step)) for axis in axes if (step := getattr(file.scale, axis, None))}
-    scene = _Scene(path, changed, file.current_scene_index, kept, own(array.shape), array.dtype)
-    names = tuple(map(str, file.channel_names or ()))
-    return StoredImage(name, axes, scene, own(array.chunksize), steps, depth_over_width(steps), names)
+    chunks, names = tuple(decoded.get(axis, 1) for axis in lengths), tuple(map(str, file.channel_names or ()))
+    return StoredImage(name, axes, scene, chunks, steps, depth_over_width(steps), names)

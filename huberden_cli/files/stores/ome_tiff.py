@@ -12,7 +12,6 @@ from huberden_cli.files.formats.tiff.segments import Coding, segments
 from huberden_cli.files.formats.tiff.writing import DEFLATE_LEVEL, LARGEST_CLASSIC_TIFF
 from huberden_cli.files.stores.images import Samples, StoredImage
 
-ORDER = "TCZYXS"
 _TYPES = ("int8", "int16", "int32", "uint8", "uint16", "uint32", "float32", "float64")
 _KEYS = {"X": "PhysicalSizeX", "Y": "PhysicalSizeY", "Z": "PhysicalSizeZ", "T": "TimeIncrement"}
 # A plane with a longer side is cut into tiles, so that a viewer need not read it whole.

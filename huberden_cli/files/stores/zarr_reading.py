@@ -152,6 +152,4 @@ def _checked(array: zarr.Array) -> zarr.Array:
         raise ImageError(f"an array of {array.dtype} cannot be denoised: only integers and floats can")
     if not array.ndim or not array.size:
         raise ImageError("the picture has no pixels")
-    if any(getattr(codec, "codec_id", None) == "pickle" for codec in (*array.filters, *array.compressors)):
-        raise ImageError("its chunks are Python pickles, which can run code, and are not opened")
     return array

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import zarr
-from zarr.codecs import BloscCodec
 
 from huberden_cli.errors import ImageError
 from huberden_cli.files.atomic import replacing, write_atomic
@@ -20,7 +19,6 @@ from huberden_cli.files.stores.images import Store, StoredImage
 from huberden_cli.files.stores.pyramid import Reduced
 from huberden_cli.files.stores.zarr_reading import Level, Tree, open_level
 
-ORDER = "TCSZYX"
 _ARRAY_FILES = (".zarray", ".zattrs", "zarr.json")
 _CHUNK_SIDE = 512
 _AXES = {"T": ("time", "second"), "C": ("channel", None)}
@@ -156,7 +154,6 @@ def _new_image(image: StoredImage, dtype: np.dtype, root: Path, group: str) -> N
             shape=(*stack, *plane),
             dtype=dtype,
             chunks=(*[1] * len(stack), *(min(length, _CHUNK_SIDE) for length in plane)),
-            compressors=BloscCodec(cname="zstd", clevel=3, shuffle="shuffle"),
             dimension_names=list(letters.lower()),
             overwrite=True,
         )
@@ -175,9 +172,7 @@ def _new_image(image: StoredImage, dtype: np.dtype, root: Path, group: str) -> N
 
 def _display(image: StoredImage, dtype: np.dtype) -> dict[str, Any] | None:
     """The only place for a channel's name, and it must come with a colour and a range to show."""
-    names = image.channels or (
-        ("red", "green", "blue") if image.length("S") == 3 and image.photo_colors else ()
-    )
+    names = ("red", "green", "blue") if image.length("S") == 3 and image.photo_colors else image.channels
     if len(names) != image.length("C") * image.length("S"):
         return None
     channels = []

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 from driving import contents, denoise, finish, log_of, save_batch, started, wait_for
+from stacks import noisy_stack, save_image
 
 from huberden_cli.batch.run import cluster
 from huberden_cli.errors import SettingsError
@@ -28,6 +29,16 @@ def run_task(task, options, threads, real=cluster.run_task):
     return os._exit(1) if task.name == "00.png" else real(task, options, threads=threads)
 
 cluster.run_task = run_task
+"""
+NOTE_WHO_SOLVES = """
+import os
+from huberden_cli.batch.large import steps
+
+def solve_tiles(*arguments, real=steps.solve_tiles):
+    open(f"{os.getpid()}.solved", "w").close()
+    return real(*arguments)
+
+steps.solve_tiles = solve_tiles
 """
 
 
@@ -83,6 +94,33 @@ def test_a_cluster_gives_the_same_pixels_also_when_a_worker_is_killed(dask):
         wait_for(lambda: list(Path("lost").glob("*.json")))
         scheduler.kill()
         assert "lost the Dask scheduler" in finish(process, 1)
+
+
+def test_one_store_is_shared_out_in_blocks_also_when_a_worker_is_killed(dask):
+    scheduler, address = start_scheduler(dask)
+    Path("node/watch.py").write_text(NOTE_WHO_SOLVES)
+    victim, other = (dask("worker", address, *WORKER, "--preload", "watch.py") for _ in range(2))
+    save_image("in.zarr", noisy_stack((16, 300, 300)), "zyx", chunks=(2, 200, 200))
+    line = ["in.zarr", "-c", "fast", "-o"]
+    denoise(*line, "local.zarr")
+    with distributed.Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=120)
+
+    with started(*line, "shaken.zarr", "--scheduler", address) as process:
+        wait_for(lambda: all(Path(f"node/{worker.pid}.solved").exists() for worker in (victim, other)))
+        victim.kill()
+        assert not Path("shaken.zarr").exists()
+        finish(process, 0)
+    assert contents("shaken.zarr") == contents("local.zarr")
+    assert log_of("shaken.zarr")["channels"] == log_of("local.zarr")["channels"]
+
+    with started(*line, "out.zarr", "--scheduler", address) as process:
+        wait_for(lambda: list(Path().glob(".out.zarr*/*/0/*.block")))
+        scheduler.kill()
+        assert "lost the Dask scheduler" in finish(process, 1)
+    other.kill()
+    assert "going on from the blocks" in denoise(*line, "out.zarr").stderr
+    assert contents("out.zarr") == contents("local.zarr")
 
 
 def test_a_file_that_kills_its_workers_fails_alone(dask, monkeypatch):

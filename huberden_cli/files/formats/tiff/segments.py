@@ -107,7 +107,8 @@ def read_window(page: tifffile.TiffPage, frame: int, window: Region) -> np.ndarr
         index = (layer * down + row) * across + column
         if page.dataoffsets[index] and page.databytecounts[index]:
             file.seek(page.dataoffsets[index])
-            decoded = page.decode(file.read(page.databytecounts[index]), index, jpegtables=page.jpegtables)[0]
+            data = file.read(page.databytecounts[index])  # first, since finding the decoder may seek
+            decoded = page.decode(data, index, jpegtables=page.jpegtables)[0]
             assert decoded is not None
             own = tuple(
                 slice(at * step, (at + 1) * step) for at, step in zip((row, column), size, strict=True)
