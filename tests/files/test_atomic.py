@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from systems import posix_only, symlink
+from systems import WINDOWS, posix_only, symlink
 
 from huberden_cli.errors import ImageError
 from huberden_cli.files.atomic import check_writable, same_file, sweep_temporaries, write_atomic
@@ -95,9 +95,10 @@ def test_a_sweep_spares_a_live_writer_and_clears_up_after_a_killed_one(target):
 
 
 def test_checking_finds_bad_targets_and_makes_nothing(target):
+    bad_name = "what?.png" if WINDOWS else "n" * 300
     check_writable(target)
     check_writable(target.parent / "new" / "folder" / "a.png")
-    for path in (target.parent, target / "below a file.png", target.parent / "new" / ("n" * 300)):
+    for path in (target.parent, target / "below a file.png", target.parent / "new" / bad_name):
         with pytest.raises(ImageError, match="cannot write"):
             check_writable(path)
     assert contents(target.parent) == {"out.png": b"old"}
@@ -127,6 +128,7 @@ def test_a_rename_is_retried_while_another_program_holds_the_file(target, monkey
     assert contents(target.parent) == {"out.png": b"new"}
 
 
+@posix_only("limit in bytes, which this test takes away")
 def test_the_disk_decides_how_long_a_name_may_be(target, monkeypatch):
     """As on Windows and macOS, where 100 characters fit however many bytes they take."""
     path, stat = target.with_name("写" * 100), os.stat

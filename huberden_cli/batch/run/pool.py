@@ -67,9 +67,12 @@ class _Pool:
     def collect(self) -> list[TaskOutcome]:
         """Wait to hear from the workers, and return the outcomes among what they sent."""
         outcomes = []
-        ready = wait(list(self._busy))
-        for pipe in [pipe for pipe in self._busy if pipe in ready]:
+        # On Windows, the pipe of a worker that dies while it starts is never closed.
+        ready = wait([*self._busy, *(self._processes[pipe].sentinel for pipe in self._busy)])
+        for pipe in [pipe for pipe in self._busy if pipe in ready or self._processes[pipe].sentinel in ready]:
             try:
+                if not pipe.poll():
+                    raise EOFError
                 message = pipe.recv()
             except (EOFError, OSError):
                 message = failure(self._busy[pipe][0], _cause_of_death(self._retire(pipe)))
