@@ -10,7 +10,7 @@ import click
 from huberden_cli import __version__, terminal
 from huberden_cli.errors import HuberdenError, SettingsError
 
-COMMANDS = ("denoise", "noise", "score", "add-noise", "config", "compare", "reproduce")
+COMMANDS = ("denoise", "preview", "noise", "score", "add-noise", "config", "compare", "reproduce")
 EXIT_FAILED, EXIT_USAGE, EXIT_INTERRUPTED = 1, 2, 130
 
 

@@ -8,6 +8,7 @@ from huberden_cli.params import SPECS
 PACKAGE = Path(huberden_cli.__file__).parent
 LAYERS = [
     ["commands"],
+    ["preview"],
     ["batch", "experiments"],
     ["files", "pipeline"],
     ["texture"],

@@ -15,7 +15,8 @@ _HINTS = {
 }
 # By long flag. Any other goes under a heading of its own, after the first.
 _HEADINGS = {
-    "Most runs need only": "output recursive config strength sigma",
+    "Most runs need only": "output at recursive config strength sigma",
+    "The look of a photo": "grain color-strength",
     "Files": "format quality dtype keep-dates exclude overwrite redo dry-run max-pixels",
     "Noise and data": "noise-model color volume hot-pixels edge-map texture",
     "Scores and records": "reference min-psnr report preview maps log-dir no-log",

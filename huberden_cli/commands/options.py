@@ -1,6 +1,6 @@
 """Options that several commands share."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeVar
 
 import click
@@ -26,15 +26,29 @@ def parameter_options(command: Command) -> Command:
     """Add -c and a flag for every parameter. Take them as `**settings`, and pass that to `params_from`."""
     for spec in reversed(SPECS):
         command = _parameter_option(spec)(command)
+    return _config_option("Each further -c goes on top of the last, and flags on top of all.")(command)
+
+
+def repeatable_parameter_options(keys: Collection[str]) -> Callable[[Command], Command]:
+    """The same, for a command that takes several values of `keys`, and of -c, as alternatives."""
+
+    def add(command: Command) -> Command:
+        for spec in reversed(SPECS):
+            command = _parameter_option(spec, multiple=spec.key in keys)(command)
+        return _config_option("Each -c gets columns of its own.")(command)
+
+    return add
+
+
+def _config_option(when_repeated: str) -> Callable[[Command], Command]:
     return click.option(
         "-c",
         "--config",
         multiple=True,
         metavar="FILE|PRESET",
         shell_complete=_complete_config,
-        help="A preset (default, fast, best or paper), or a YAML file of settings. "
-        "Each further -c goes on top of the last, and flags on top of all.",
-    )(command)
+        help=f"A preset (default, fast, best or paper), or a YAML file of settings. {when_repeated}",
+    )
 
 
 def _complete_config(ctx: click.Context, option: click.Parameter, start: str) -> list[Any]:
@@ -63,7 +77,7 @@ def warn_of_percentages(params: Params) -> None:
             )
 
 
-def _parameter_option(spec: Spec) -> Callable[[Command], Command]:
+def _parameter_option(spec: Spec, multiple: bool = False) -> Callable[[Command], Command]:
     default = getattr(Params, spec.keyword)
     if spec.kind == "switch":
         both_ways = f"{spec.flag}/--no-{spec.flag[2:]}"
@@ -81,7 +95,13 @@ def _parameter_option(spec: Spec) -> Callable[[Command], Command]:
 
     # Left as text: Params checks flags and YAML values by the same rules.
     return click.option(
-        spec.flag, spec.keyword, type=str, metavar=metavar, help=text, shell_complete=complete
+        spec.flag,
+        spec.keyword,
+        type=str,
+        multiple=multiple,
+        metavar=metavar,
+        help=text,
+        shell_complete=complete,
     )
 
 
