@@ -17,7 +17,7 @@ _HINTS = {
 _HEADINGS = {
     "Most runs need only": "output at recursive config strength sigma",
     "The look of a photo": "grain color-strength",
-    "Files": "format quality dtype keep-dates exclude overwrite redo dry-run max-pixels",
+    "Files": "format quality dtype keep-dates raw exclude overwrite redo dry-run max-pixels",
     "Noise and data": "noise-model color volume hot-pixels edge-map texture",
     "Scores and records": "reference min-psnr report preview maps log-dir no-log",
     "The model": "regularizer a b k lambda edge-gain rho h weighting adaptive",
