@@ -12,7 +12,10 @@ def spread_out(
     missing: np.ndarray, weight: np.ndarray, corner: tuple[int, int], pitch: int = KNOTS
 ) -> np.ndarray:
     """`weight` times a bilinear surface, with the same sum as `missing`, which is 0 where `weight` is."""
-    down, across = (_tents(first, length, pitch) for first, length in zip(corner, missing.shape, strict=True))
+    down, across = (
+        _tents(first, length, pitch).astype(missing.dtype)
+        for first, length in zip(corner, missing.shape, strict=True)
+    )
     owed, weights = (down @ plane @ across.T for plane in (missing, weight))
     return weight * (down.T @ np.divide(owed, weights, out=np.zeros_like(owed), where=weights > 0) @ across)
 

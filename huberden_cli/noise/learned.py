@@ -58,7 +58,7 @@ def estimate(
                 row[:] = [level / scale.gain * is_clipped(samples, limit, level) for limit in limits]
     ranges = np.array([source.ranges for source in sources], float)
     tones = true_tones(profiles[0], scale, ranges.max()) if layout.is_colour and ranges.min() >= 0 else []
-    found = NoiseEstimate(*_of_planes(profiles, layout), clipped, has_graphics, profiles, tones=tones)
+    found = NoiseEstimate(*of_planes(profiles, layout), clipped, has_graphics, profiles, tones=tones)
     if layout.pools_edges and (everywhere := is_whole.all(axis=0)).any():
         return replace(found, likeness=find_likeness(patches[:, everywhere], profiles))
     return found
@@ -83,7 +83,7 @@ def _working(stored: np.ndarray, scale: Scale) -> np.ndarray:
     return scale.to_working(stored, np.empty(stored.shape, np.result_type(stored.dtype, np.float32)))
 
 
-def _of_planes(profiles: list[NoiseProfile], layout: ColourLayout) -> tuple[list[Noise], list[Noise]]:
+def of_planes(profiles: list[NoiseProfile], layout: ColourLayout) -> tuple[list[Noise], list[Noise]]:
     """The noise of each channel, and of each guide."""
     if layout.mean_guide:
         return [profiles[0].of_channel(n) for n in range(3)], [profiles[0].of_mean()]

@@ -52,11 +52,11 @@ def solved_entries(
 ) -> list[ChannelResult]:
     entries, remaining = [replace(entry) for entry in entries], iter(outcomes)
     for stage in stages:
-        own = {channel.index: next(remaining) for channel in stage.channels}
+        own = [(channel.index, next(remaining)) for channel in stage.channels]
         if stage.key == "color_step":
-            # The two chromas are one solve, whose energy is their sum, and it serves every channel.
-            own = dict.fromkeys(range(len(entries)), reduce(together, own.values()))
-        for index, outcome in own.items():
+            # The chromas are one solve, whose energy is their sum, and it serves every channel.
+            own = list(enumerate([reduce(together, (outcome for _, outcome in own))] * len(entries)))
+        for index, outcome in own:
             summary = _summary(outcome, stage.scale)
             vars(entries[index]).update(summary if stage.key == "main" else {stage.key: summary})
     return entries

@@ -21,6 +21,7 @@ from huberden_cli.pipeline.steps.frame_means import FrameMeans
 from huberden_cli.pipeline.steps.grain import Grain
 from huberden_cli.pipeline.steps.graphics import Graphics
 from huberden_cli.pipeline.steps.holes import plan_holes
+from huberden_cli.pipeline.steps.mosaic import MosaicGrain
 from huberden_cli.pipeline.steps.rounding import Rounding
 from huberden_cli.pipeline.survey import Survey, survey
 from huberden_cli.pipeline.units import Units, choose_units
@@ -152,5 +153,7 @@ def _inner_steps(found: Survey, params: Params) -> Iterator[Step]:
         yield ToneCurve([(mean, mean + amount * (true - mean)) for mean, true in noise.tones])
     if params.volume and found.traits.axis != "Z":
         yield FrameMeans(ends[0])
-    if params.grain or (params.color_strength < 1 and found.is_rgb):
-        yield Grain(params.grain, max(1 - params.color_strength, 0), found.is_rgb)
+    colour = max(1 - params.color_strength, 0) if found.is_rgb or found.mosaic else 0
+    if params.grain or colour:
+        shares = params.grain, colour, found.is_rgb
+        yield MosaicGrain(*shares, found.mosaic.pattern) if found.mosaic else Grain(*shares)

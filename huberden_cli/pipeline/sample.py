@@ -11,20 +11,20 @@ _MOST_PLANES, _MOST_SAMPLES = 16, 16_000_000
 # A plane with more pixels is sampled by a grid of pieces.
 LARGEST_READ = 1 << 24
 # Pieces start on JPEG's blocks and on every mosaic's period.
-_PIECE, _PIECES, _ALIGNMENT = 288, 64, 48
+PIECE, _PIECES, _ALIGNMENT = 288, 64, 48
 
 
 def is_large(source: Source) -> bool:
     return source.shape[1] * source.shape[2] > LARGEST_READ
 
 
-def read_sample(source: Source, planes: range, in_pieces: bool) -> list[Frame]:
-    """Evenly spaced planes. The pieces of each are laid side by side, as one picture."""
+def read_sample(source: Source, planes: range, piece: int | None) -> list[Frame]:
+    """Evenly spaced planes. With `piece`, squares of that side are laid together as one picture."""
     _, height, width, channels = source.shape
     rows, columns = [slice(0, height)], [slice(0, width)]
-    if in_pieces:
+    if piece:
         down = min(max(round(math.sqrt(_PIECES * height / width)), 1), _PIECES)
-        rows, columns = _strips(height, down), _strips(width, _PIECES // down)
+        rows, columns = _strips(height, down, piece), _strips(width, _PIECES // down, piece)
     size = channels * math.prod(sum(one.stop - one.start for one in strips) for strips in (rows, columns))
     step = math.ceil(len(planes) / min(_MOST_PLANES, max(2, _MOST_SAMPLES // size)))
     return [
@@ -39,11 +39,11 @@ def read_middle(source: Source, side: int) -> Frame:
     return source.frames((slice(count // 2, count // 2 + 1), *box))[0].part()
 
 
-def _strips(length: int, count: int) -> list[slice]:
-    if length <= count * (_PIECE + _ALIGNMENT):
+def _strips(length: int, count: int, piece: int) -> list[slice]:
+    if length <= count * (piece + _ALIGNMENT):
         return [slice(0, length)]
-    starts = np.linspace(0, length - _PIECE, count).astype(int) // _ALIGNMENT * _ALIGNMENT
-    return [slice(start, start + _PIECE) for start in starts.tolist()]
+    starts = np.linspace(0, length - piece, count).astype(int) // _ALIGNMENT * _ALIGNMENT
+    return [slice(start, start + piece) for start in starts.tolist()]
 
 
 def _joined(pieces: list[list[Frame]]) -> Frame:

@@ -1,26 +1,32 @@
 """Read a sample once, and say what the samples stand for and what their noise is."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from huberden_cli.arrays.colour import ColourLayout, colour_layout
 from huberden_cli.arrays.filled import Filled
 from huberden_cli.arrays.frame import Frame
+from huberden_cli.arrays.metrics import peak_of
+from huberden_cli.arrays.samples import find_scale
 from huberden_cli.errors import ImageError
 from huberden_cli.noise.estimate import NoiseEstimate
 from huberden_cli.noise.fine import are_alike
 from huberden_cli.noise.measure import measure_noise
+from huberden_cli.noise.sensor import sensor_noise
 from huberden_cli.noise.slips import sigma_slip
 from huberden_cli.params import Params
 from huberden_cli.pipeline import sample
-from huberden_cli.pipeline.source import Source, Traits
+from huberden_cli.pipeline.patterns import find_pattern
+from huberden_cli.pipeline.source import ArraySource, Source, Traits
 from huberden_cli.pipeline.steps.base import Step
 from huberden_cli.pipeline.steps.compression import find_compression
 from huberden_cli.pipeline.steps.fill import find_fill
 from huberden_cli.pipeline.steps.hot_pixels import find_hot_pixels
+from huberden_cli.pipeline.steps.hot_sites import find_hot_sites
 from huberden_cli.pipeline.steps.interpolation import find_interpolation
+from huberden_cli.pipeline.steps.mosaic import Mosaic, plan_mosaic
 from huberden_cli.pipeline.steps.repetition import find_repetition
 from huberden_cli.pipeline.steps.rounding import Rounding, choose_rounding
 
@@ -30,6 +36,8 @@ _ALIKE_PAGES, _ALIKE_CHANNELS = 2.0, 1.2
 _MIDDLE, _LARGEST_ENLARGED = 768, 1 << 27
 # Planes much closer than pixels would make a volume stiff, and gain nothing.
 _CLOSEST = 0.5
+# A mosaic's noise is simple, and needs a smaller sample.
+_MOSAIC_PIECE = 96
 
 
 @dataclass
@@ -47,6 +55,7 @@ class Survey:
     steps: list[Step] = field(default_factory=list)
     # The names of the steps that changed the sample, and each channel's least stored value.
     read_as: list[str] = field(default_factory=list)
+    mosaic: Mosaic | None = None
     darkest: np.ndarray = field(init=False)
     images: list[Filled] = field(init=False)
     layout: ColourLayout = field(init=False)
@@ -74,8 +83,12 @@ def survey(source: Source, params: Params, as_stored: bool = False) -> Iterator[
     if params.volume and len(planes) < 2:
         raise ImageError("volume needs a stack of two or more planes, and this has a lone one")
     is_automatic = params.follows_noise and params.strength > 0 and not as_stored
-    in_pieces = sample.is_large(source) and not (is_automatic and _looks_enlarged(source, params))
-    frames = sample.read_sample(source, planes, in_pieces)
+    piece = (
+        sample.PIECE
+        if sample.is_large(source) and not (is_automatic and _looks_enlarged(source, params))
+        else None
+    )
+    frames = sample.read_sample(source, planes, piece)
     slip = isinstance(params.sigma, float) and sigma_slip(params.sigma, frames[len(frames) // 2])
     rounding = choose_rounding(frames, params.dtype, traits.white)
 
@@ -83,14 +96,18 @@ def survey(source: Source, params: Params, as_stored: bool = False) -> Iterator[
     are_unlike = traits.axis == "pages" and not params.volume and not are_alike(frames, ratio)
     # The paper's method and a plain energy judge each plane alone, and by all its pixels.
     is_plain = not (params.follows_noise or params.volume or params.strength == 0)
-    in_pieces &= not is_plain
+    piece = None if is_plain else piece
     for own in [range(n, n + 1) for n in planes] if are_unlike or is_plain else [planes]:
         found = Survey(source.shape, traits, own, rounding, [slip] if slip else [])
-        found.frames = sample.read_sample(source, own, in_pieces) if are_unlike or is_plain else frames
-        found.is_whole = len(own) == 1 and not in_pieces
+        found.frames = sample.read_sample(source, own, piece) if are_unlike or is_plain else frames
+        found.is_whole = len(own) == 1 and not piece
+        found.layout = colour_layout(params.color, source.shape[3], traits.photo_colors)
         found.take(find_fill(found.frames) if is_automatic else None)
         found.darkest = np.min([_darkest(frame) for frame in found.frames], axis=0)
-        if is_automatic and not in_pieces:
+        if params.strength and not as_stored and _take_as_mosaic(found, params):
+            yield found
+            continue
+        if is_automatic and not piece:
             found.take(_enlargement(found.frames, params))
         if is_automatic or (params.hot_pixels and not as_stored):
             peers = frames if is_plain and not are_unlike else found.frames
@@ -98,9 +115,41 @@ def survey(source: Source, params: Params, as_stored: bool = False) -> Iterator[
         if is_automatic and params.sigma == "auto":
             found.take(find_compression(found.frames))
         found.images = [Filled.of(frame.pixels, frame.visible) for frame in found.frames]
-        found.layout = colour_layout(params.color, source.shape[3], traits.photo_colors)
         found.noise = measure_noise(found.images if params.strength else [], params, found.layout)
         yield found
+
+
+def _take_as_mosaic(found: Survey, params: Params) -> bool:
+    """Finish the survey of a mosaic, or say that it is none. A plain energy goes by the file's word alone."""
+    traits, stored = found.traits, found.frames[0].pixels
+    pattern, is_mosaic = traits.pattern, traits.is_mosaic or traits.pattern is not None
+    if found.shape[3] > 1 or not (is_mosaic or params.follows_noise):
+        return False
+    if pattern is None:
+        pattern, shows_one = find_pattern(found.frames)
+        if not (is_mosaic or shows_one):
+            return False
+    thinned = ArraySource(found.frames)
+    found.frames, found.is_whole = sample.read_sample(thinned, range(len(found.frames)), _MOSAIC_PIECE), False
+    if pattern is None or min(stored.shape[:2]) < 2 * max(pattern.shape):
+        found.warnings.append(
+            "it is a mosaic that is too small or has an unknown pattern, so it was left as it is"
+        )
+        found.images, found.noise = (
+            [Filled.of(found.frames[0].pixels)],
+            measure_noise([], params, found.layout),
+        )
+        return True
+    found.take(find_hot_sites(found.frames, pattern) if params.hot_pixels else None)
+    found.mosaic = plan_mosaic(found.frames, pattern, traits, params)
+    found.take(found.mosaic)
+    found.images = [Filled.of(frame.pixels) for frame in found.frames]
+    scale = find_scale(found.images[0].stored, None)
+    if stored.dtype.kind in "iu":  # given numbers are on the scale of the stored type
+        scale = replace(scale, unit=scale.gain * peak_of(stored))
+    sigma = found.mosaic.sensor.read * any(not image.is_blank for image in found.images)
+    found.noise = sensor_noise(sigma, scale, params.follows_noise)
+    return True
 
 
 def _enlargement(frames: Sequence[Frame], params: Params) -> Step | None:

@@ -105,6 +105,8 @@ def _through_stages(
     canvas.begin(keeps_means=plan.params.follows_noise and not frames[0].is_photo)
     for stage in plan.stages:
         stage.run(canvas)
+    if canvas.set_aside is not None:
+        canvas.planes += canvas.set_aside
     report.outcomes, report.rim = (
         canvas.outcomes,
         [np.array(lines) for lines in zip(*canvas.rims, strict=True)],

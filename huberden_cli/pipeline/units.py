@@ -47,7 +47,7 @@ class Units:
 
 def choose_units(found: Survey, params: Params, stages: list[Stage]) -> Units:
     """float32, unless the samples are wider or its rounding would hold the gap above tol."""
-    scale, rotation = stages[0].scale, stages[0].layout.rotation
+    scale, rotation = stages[-1].scale, stages[-1].layout.rotation
     channels = [channel for stage in stages if stage.key != "texture" for channel in stage.channels]
     ends = np.array([image.ranges for image in found.images if not image.is_blank], float)
     largest = float(np.abs(ends - scale.offset).max()) * scale.gain

@@ -90,7 +90,7 @@ def stack():
     ],
 )
 def test_a_tile_depends_only_on_the_plan_and_its_window(planes, settings, monkeypatch):
-    for name, value in {"LARGEST_READ": 100 * 100, "_PIECE": 48, "_PIECES": 4}.items():
+    for name, value in {"LARGEST_READ": 100 * 100, "PIECE": 48, "_PIECES": 4}.items():
         monkeypatch.setattr(sampling, name, value)
     monkeypatch.setattr(survey, "_MIDDLE", 100)
     monkeypatch.setattr(planning, "_WIDEST_TILE", 80)

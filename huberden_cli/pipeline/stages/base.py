@@ -50,6 +50,8 @@ class Canvas:
     # The picture so far, with channels first, and the S that the colour step found for the next stage.
     planes: np.ndarray = field(init=False)
     edges: np.ndarray | None = None
+    # A mosaic's colour, which is added back after the last stage.
+    set_aside: np.ndarray | None = None
     # Each channel's mean above its least sample, where the mean is a measurement.
     signals: list[float] | None = None
     is_blank: bool = False

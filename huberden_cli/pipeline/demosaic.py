@@ -1,0 +1,68 @@
+"""A mosaic as a grey picture plus the colour at each site. The pattern may be any tile of R, G and B."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from huberden_cli.arrays.blur import blur, gaussian_taps, mirror
+from huberden_cli.arrays.workspace import Workspace
+from huberden_cli.weights import formula_compiled
+
+# The Gaussians, in pixels, of the two interpolations, and of the brightness between them.
+_FIRST_RHO, _SECOND_RHO, _GREY_RHO = 1.5, 1.0, 0.6
+
+
+def tiled(tile: np.ndarray, corner: tuple[int, int], shape: tuple[int, ...]) -> np.ndarray:
+    """A window of `tile`, repeated from the plane's first pixel."""
+    own = np.roll(tile, (-corner[0], -corner[1]), (0, 1))
+    counts = (-(-shape[0] // len(own)), -(-shape[1] // own.shape[1]), *[1] * (own.ndim - 2))
+    return np.tile(own, counts)[: shape[0], : shape[1]]
+
+
+def site_masks(pattern: np.ndarray, corner: tuple[int, int], like: np.ndarray, rho: float = 0) -> np.ndarray:
+    """(3, h, w): 1 at each colour's sites, blurred by `rho`. The blur is taken along each axis apart."""
+    taps, lines = gaussian_taps(rho), []
+    for first, length, period in zip(corner, like.shape, pattern.shape, strict=True):
+        around = mirror(np.arange(length)[:, None] + np.arange(len(taps)) - len(taps) // 2, length)
+        lines.append(
+            (((first + around) % period == np.arange(period)[:, None, None]) @ taps).astype(like.dtype)
+        )
+    return lines[0].T @ (pattern == np.arange(3)[:, None, None]).astype(like.dtype) @ lines[1]
+
+
+def rough_colour(
+    mosaic: np.ndarray, pattern: np.ndarray, corner: tuple[int, int], work: Workspace, dark: float = -np.inf
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each pixel's R, G and B less their mean, and the mosaic less that: grey, at full sharpness.
+
+    Each colour is interpolated from its own sites, and then again with the brightness taken out. Detail keeps
+    its hue, so a colour follows the brightness in proportion to its own height above `dark`.
+    """
+    masks = site_masks(pattern, corner, mosaic)
+    chroma, (part, mean, grey) = np.empty((2, *masks.shape), masks.dtype)
+
+    def interpolate(planes: Iterable[np.ndarray], rho: float, known: np.ndarray | None) -> None:
+        # Quad Bayer's sites of one colour lie twice as far apart.
+        rho *= 2 if len(pattern) % 4 == 0 else 1
+        for plane, mask, colour in zip(planes, masks, chroma, strict=False):
+            _blurred(np.multiply(plane, mask, out=part), rho, colour, work)
+        np.divide(chroma, site_masks(pattern, corner, mosaic, rho).clip(1e-6, np.inf), out=chroma)
+        if known is not None:
+            np.add(chroma, known, out=chroma)
+        np.subtract(chroma, np.multiply(chroma.sum(axis=0, out=mean), 1 / 3, out=mean), out=chroma)
+        np.subtract(mosaic, np.einsum("chw,chw->hw", chroma, masks, out=part), out=grey)
+
+    interpolate([mosaic] * 3, _FIRST_RHO, None)
+    brightness = _blurred(grey, _GREY_RHO, np.empty_like(grey), work)
+    # The ratio of the two heights stays near 1, but for noise around `dark`.
+    growth = (brightness - mean) / (mean - dark).clip(1e-30, np.inf)
+    expected = chroma * (1 + growth.clip(-1, 2)) + brightness
+    interpolate(mosaic - expected, _SECOND_RHO, expected)
+    return chroma, grey
+
+
+def _blurred(plane: np.ndarray, rho: float, out: np.ndarray, work: Workspace) -> np.ndarray:
+    if work.backend == "numpy":
+        return blur(plane, rho, out, work)
+    formula_compiled.find_edges(plane[None], np.eye(1), rho, out, work.like("demosaic.edges", plane), work)
+    return out
