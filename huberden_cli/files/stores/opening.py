@@ -12,7 +12,7 @@ from huberden_cli.files.reading import codec_failures, probe
 from huberden_cli.files.stores.images import Store
 
 # A TIFF that decodes to no more than this is read whole.
-LARGE_BYTES = 128 * 2**20
+LARGE_BYTES = 100_000_000
 
 
 def open_store(path: str, max_pixels: int, *, any_size: bool = False) -> Store | None:
