@@ -18,7 +18,7 @@ max_pixels_option = click.option(
     type=click.IntRange(1),
     default=DEFAULT_MAX_PIXELS,
     metavar="N",
-    help=f"Refuse a larger image, all pages together.  [default: {DEFAULT_MAX_PIXELS // 10**6} million]",
+    help=f"Refuse to hold more pixels at once.  [default: {DEFAULT_MAX_PIXELS // 10**6} million]",
 )
 
 

@@ -16,7 +16,7 @@ from huberden_cli.files.formats.raw.recognising import format_of
 from huberden_cli.files.picture import Header, Picture
 
 # A pixel limit means little if a header may claim thousands of bands for each pixel.
-_SAMPLES_A_PIXEL = 4
+SAMPLES_A_PIXEL = 4
 
 # The codecs' own remarks would reach the terminal raw and without a file name. Ours replace them.
 for _library in ("imagecodecs", "tifffile", "PIL"):
@@ -34,7 +34,7 @@ def read_picture(
             raise ImageError("the picture has no pixels")
         if header.pixels > max_pixels:
             raise ImageError(f"{header.pixels:,} pixels is over the limit of {max_pixels:,} (--max-pixels)")
-        if header.samples > _SAMPLES_A_PIXEL * max(max_pixels, DEFAULT_MAX_PIXELS):
+        if header.samples > SAMPLES_A_PIXEL * max(max_pixels, DEFAULT_MAX_PIXELS):
             raise ImageError(f"{header.samples:,} samples is more than --max-pixels {max_pixels:,} allows")
         stream.seek(0)
         return codec_of(format).read(stream)

@@ -1,7 +1,7 @@
 """One store or long stack from start to finish."""
 
-import errno
 import json
+import math
 import os
 import shutil
 import time
@@ -30,6 +30,9 @@ from huberden_cli.machine import usable_cores
 from huberden_cli.pipeline.backend import choose_backend
 from huberden_cli.pipeline.in_memory import result_type
 from huberden_cli.pipeline.threads import TileThreads
+
+# The list of blocks is held in memory.
+_MOST_SAMPLES = 10**13
 
 
 class Threads:
@@ -64,9 +67,9 @@ def run_large(
             layouts, replace(params, backend=backend), options.max_pixels, folder, workers, progress
         )
         dtypes = [result_type(image.samples.dtype.newbyteorder("="), params) for image in store.images]
+        _check_room(layouts, dtypes, folder, keeps_all=not is_zarr)
         if is_zarr:
-            _write_zarr(store, dtypes, rounds, folder)
-            warnings = []
+            warnings = _write_zarr(store, dtypes, rounds, folder)
         else:
             warnings = _write_tiff(store, dtypes, rounds, folder, threads)
         if not logs.matches(source, task.source):
@@ -103,7 +106,20 @@ def _fitted(store: Store, is_zarr: bool) -> Store:
     )
 
 
-def _write_zarr(store: Store, dtypes: list[np.dtype], rounds: Rounds, folder: Path) -> None:
+def _check_room(layouts: list[Layout], dtypes: list[np.dtype], folder: Path, keeps_all: bool) -> None:
+    """Refuse at once what would fill the disk hours later. A plane or a volume is kept until it is whole."""
+    if (samples := sum(layout.image.size for layout in layouts)) > _MOST_SAMPLES:
+        raise ImageError(f"its {samples:,} samples are more than one run can take")
+    sizes = [
+        math.prod(layout.shape[0 if keeps_all else 1 if layout.as_volumes else 2 :]) * dtype.itemsize
+        for layout, dtype in zip(layouts, dtypes, strict=True)
+    ]
+    needed = sum(sizes) if keeps_all else max(sizes)
+    if needed > shutil.disk_usage(folder).free and not any(folder.iterdir()):
+        raise ImageError(f"its blocks need {needed / 1e9:,.1f} GB beside the output, and the disk has less")
+
+
+def _write_zarr(store: Store, dtypes: list[np.dtype], rounds: Rounds, folder: Path) -> list[str]:
     from huberden_cli.files.stores import zarr_writing
 
     root, laid_out = folder / RESULT, folder / "laid-out"
@@ -117,6 +133,10 @@ def _write_zarr(store: Store, dtypes: list[np.dtype], rounds: Rounds, folder: Pa
     rounds.fill(zarr_writing.pyramids(store, root))
     for abandoned in root.rglob(f"*{TEMP_SUFFIX}"):
         abandoned.unlink(missing_ok=True)
+    pairs = zip(store.images, dtypes, strict=True)
+    is_rescaled = any(new.kind != "f" and new.name != image.samples.dtype.name for image, new in pairs)
+    is_stale = store.native and is_rescaled and "display settings" in store.native_only
+    return ["the display ranges in its metadata are still those of the old type"] if is_stale else []
 
 
 def _write_tiff(
@@ -129,11 +149,6 @@ def _write_tiff(
         ome_tiff.check_type(dtype)
     for abandoned in folder.glob(f"*{TEMP_SUFFIX}"):
         abandoned.unlink()
-    needed = sum(image.size * dtype.itemsize for image, dtype in zip(store.images, dtypes, strict=True))
-    if not any(folder.iterdir()) and needed > shutil.disk_usage(folder).free:
-        raise OSError(
-            errno.ENOSPC, f"its blocks need {needed / 1e9:,.1f} GB beside the output, which the disk lacks"
-        )
     results = rounds.solve_all(dtypes)
     with replacing(folder / RESULT) as stream:
         if store.native is not None:

@@ -72,7 +72,7 @@ class Rounds:
         self._folder, self._workers, self._progress = folder, workers, progress
         self._samples = sum(layout.image.size for layout in layouts)
         self._block = min(max(self._samples // _FEWEST_BLOCKS, _SMALLEST_BLOCK), _LARGEST_BLOCK)
-        self._cells = [cell_of(layout, self._block) for layout in layouts]
+        self._cells = [_cell(layout, self._block) for layout in layouts]
         self._plans: dict[tuple[int, int], list[Plan]] = {}
         self._blocks: dict[_Slab, list[Block]] = {}
         self._done = 0.0
@@ -245,10 +245,10 @@ class Rounds:
             self._progress(self._done / self._samples)
 
 
-def cell_of(layout: Layout, samples: int) -> tuple[int, ...]:
+def _cell(layout: Layout, samples: int) -> tuple[int, ...]:
     """The planes, rows and columns of a block. It is as deep as a chunk, so that few are decoded twice."""
+    if layout.as_volumes:  # One such tile is work enough.
+        return (_SIDE_IN_A_VOLUME,) * 3
     *size, channels = layout.shape[1:]
     depth = min(layout.image.chunks[layout.along[-1]], _DEEPEST_CHUNK) if layout.along else 1
-    return grown(
-        (_SIDE_IN_A_VOLUME,) * 3 if layout.as_volumes else (depth, _SIDE, _SIDE), size, samples // channels
-    )
+    return grown((depth, _SIDE, _SIDE), size, samples // channels)

@@ -7,7 +7,8 @@ import numpy as np
 
 from huberden_cli.arrays.axes import read_axes
 from huberden_cli.errors import ImageError
-from huberden_cli.files.reading import codec_failures
+from huberden_cli.files.catalogue import DEFAULT_MAX_PIXELS
+from huberden_cli.files.reading import SAMPLES_A_PIXEL, codec_failures
 from huberden_cli.files.stores.images import Store
 from huberden_cli.files.stores.layout import Layout
 from huberden_cli.files.stores.regions import Region, shape_of, within
@@ -60,6 +61,8 @@ class StoredSeries(Source):
                 f"these settings need a whole plane at once, and its {height * width:,} pixels "
                 f"are over the limit of {self._max_pixels:,} (--max-pixels)"
             )
+        if height * width * self.shape[3] > SAMPLES_A_PIXEL * max(self._max_pixels, DEFAULT_MAX_PIXELS):
+            raise ImageError(f"its {self.shape[3]:,} bands are more than --max-pixels allows at this size")
         runs = []
         for region in self._layout.regions(self._index, window):
             with codec_failures("its pixels cannot be read"):

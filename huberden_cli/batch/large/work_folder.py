@@ -86,6 +86,6 @@ class _DataOnly(pickle.Unpickler):
             if package == "huberden_cli" and module in sys.modules
             else None
         )
-        if isinstance(found, type) and (dataclasses.is_dataclass(found) or issubclass(found, tuple)):
+        if isinstance(found, type) and (dataclasses.is_dataclass(found) or issubclass(found, tuple | str)):
             return found
         raise pickle.UnpicklingError(f"{module}.{name} is not plain data")

@@ -3,6 +3,7 @@
 import json
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,7 +17,7 @@ from stacks import describe, noisy_stack, save_image
 import huberden_cli
 from huberden_cli.batch.large import account, rounds
 from huberden_cli.cli import cli
-from huberden_cli.pipeline import plan
+from huberden_cli.pipeline import backend, plan
 
 FAST = ["-c", "fast"]
 
@@ -74,6 +75,22 @@ def test_planes_that_miss_tol_as_a_whole_are_solved_again(monkeypatch):
     np.testing.assert_array_equal(zarr.open("out.zarr/s0"), in_memory(data).image)
     assert log_of("out.zarr")["converged"]
     assert any(len(channel["history"]) > 1 for channel in log_of("out.zarr")["channels"])
+
+
+@pytest.mark.parametrize("preset", ["default", "best", "paper"])
+def test_every_preset_goes_by_blocks(preset):
+    data = noisy_stack((2, 40, 48))
+    save_image("in.zarr", data, "tyx", levels=1)
+    denoise("in.zarr", "-o", "out.zarr", "-c", preset)
+    np.testing.assert_array_equal(zarr.open("out.zarr/s0"), in_memory(data, preset).image)
+
+
+def test_the_backend_that_auto_chooses_goes_by_blocks(monkeypatch):
+    pytest.importorskip("numba")
+    monkeypatch.setattr(backend, "_start_up", lambda params: 0)  # as for a store large enough to want it
+    save_image("in.zarr", noisy_stack((40, 48)), "yx", levels=1)
+    denoise("in.zarr", "-o", "out.zarr", "--backend", "auto", *FAST)
+    assert log_of("out.zarr")["backend"] == "numba"
 
 
 def test_a_moved_mean_is_reported_from_any_plane():
@@ -186,6 +203,14 @@ def test_a_long_log_lists_the_worst_plane_of_each_series(monkeypatch):
     assert log_of("few.zarr")["channels"] == worst
 
 
+def test_a_disk_without_room_for_the_blocks_is_refused_at_once(monkeypatch):
+    save_image("in.zarr", noisy_stack((5, 20, 20)), "zyx")
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=1000))
+    denoise("in.zarr", *FAST)
+    for options in (["--volume"], ["--format", "tif"]):
+        assert "the disk has less" in denoise("in.zarr", *options, status=1).stderr
+
+
 def test_a_scan_takes_stores_only_by_a_pattern_for_them():
     save_noisy("data/a.png")
     save_image("data/b.ome.zarr", noisy_stack((20, 20)), "yx")
@@ -224,6 +249,7 @@ def edit(path, change):
         ),
         (lambda: edit("in.zarr/s0/.zarray", lambda own: own.update(compressor={"id": "pickle"})), "pickle"),
         (lambda: edit("in.zarr/s0/.zarray", lambda own: own.update(chunks=[10**5] * 2)), "--max-pixels"),
+        (lambda: edit("in.zarr/s0/.zarray", lambda own: own.update(shape=[10**9] * 2)), "more than one run"),
     ],
 )
 def test_a_bad_store_is_one_line_and_leaves_nothing(damage, cause):
