@@ -8,14 +8,15 @@ and p is never held whole.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from huberden_cli.arrays.rim import Rim, rim_of
+from huberden_cli.arrays.rim import Rim, rim_lines
 from huberden_cli.arrays.tiles import Span, Tile
-from huberden_cli.model.energy import Measure, Problem, total
+from huberden_cli.model.energy import Measure, Problem
 
 Place = tuple[int, ...]
 
@@ -25,15 +26,17 @@ _MOST_HELD = 1 << 26
 
 def rim_for_seams(tile: Tile, problem: Problem, u: np.ndarray, p: Rim) -> Rim:
     """`p` is the dual variable around `tile.interior`."""
-    edges = np.broadcast_to(u.dtype.type(1), (u.ndim, *u.shape)) if problem.edges is None else problem.edges
-    fields = [
-        rim_of(planes, tile.interior) for planes in (problem.f[None], problem.weight[None], u[None], edges)
-    ]
-    fields.append([lines.reshape(-1, *lines.shape[2:]) for lines in p])
-    return [
-        np.concatenate([lines[:, *tile.inner[:axis], :, *tile.inner[axis + 1 :]] for lines in own])
-        for axis, own in enumerate(zip(*fields, strict=True))
-    ]
+    rim, inner, axes = [], tile.inner, u.ndim
+    for axis, lines in enumerate(rim_lines(tile.interior, u.shape)):
+        at: list[Any] = [*inner[:axis], lines, *inner[axis + 1 :]]
+        own = u[*at]
+        rim.append(fields := np.empty((3 + 3 * axes, *own.shape), u.dtype))
+        fields[0], fields[1], fields[2] = problem.f[*at], problem.weight[*at], own
+        fields[3 : 3 + axes] = 1 if problem.edges is None else problem.edges[:, *at]
+        fields[3 + axes :].reshape(2, axes, *own.shape)[:] = p[axis][
+            :, :, *inner[:axis], :, *inner[axis + 1 :]
+        ]
+    return rim
 
 
 class Seams:
@@ -43,6 +46,11 @@ class Seams:
         """There is one template for each solve. It gives the penalty and the fidelity."""
         self.measures = [Measure(0.0, 0.0)] * len(templates)
         self._axes, self._templates = axes, templates
+        # Solves with one energy are measured in one go.
+        kinds = groupby(
+            enumerate(templates), lambda pair: (pair[1].penalty, pair[1].fidelity, pair[1].inside)
+        )
+        self._alike = [[number for number, _ in run] for _, run in kinds]
         self._rims: dict[Place, list[np.ndarray] | list[Path]] = {}
         # For each tile, how many of itself and its neighbours are still to be measured.
         self._users: dict[Place, int] = {}
@@ -81,12 +89,14 @@ class Seams:
             # A corner is counted under its first axis, where the block reaches beyond it.
             counted = [slice(int(one.seam_before), -1 if one.seam_after else None) for one in spans]
             counted[axis] = slice(1 if spans[axis].seam_before else 4, 5 if spans[axis].seam_after else 2, 3)
-            for number, fields in enumerate(block):
-                (f, weight, u), edges, p = np.split(fields, [3, 3 + len(spans)])
-                problem = replace(self._templates[number], f=f, weight=weight, edges=edges)
-                terms = problem.densities(u, p.reshape(2, *edges.shape))
-                found = Measure(*(total(one[*counted]) for one in terms if one is not None))
-                self.measures[number] = self.measures[number].plus(found)
+            for numbers in self._alike:
+                fields = np.concatenate(block[numbers[0] : numbers[-1] + 1], 1 + axis)
+                f, weight, u, edges = *fields[:3], fields[3 : 3 + len(spans)]
+                problem = replace(self._templates[numbers[0]], f=f, weight=weight, edges=edges)
+                terms = np.array(problem.densities(u, fields[3 + len(spans) :].reshape(2, *edges.shape)))
+                for number, own in zip(numbers, np.split(terms, len(numbers), 1 + axis), strict=True):
+                    sums = own[:, *counted].sum(tuple(range(1, own.ndim)), float)
+                    self.measures[number] = self.measures[number].plus(Measure(*sums.tolist()))
 
     def _keep(self, place: Place, rim: Rim) -> None:
         if self._held < _MOST_HELD:
