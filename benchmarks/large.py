@@ -2,7 +2,7 @@
 
 \b
     python benchmarks/large.py                      # every row
-    python benchmarks/large.py plane --growth 10
+    python benchmarks/large.py plane --growth 0.1  # against a tenth of the size, which is quicker
     python benchmarks/large.py time workers --scale 0.5
 
 The rows are plane, stack and volume for memory, and time, workers and cluster for speed. The data are
@@ -91,13 +91,14 @@ def measure(source: Path, *options: str) -> Cost:
 
 
 def memory(row: str, megapixels: float, growth: float, folder: Path) -> None:
-    volume = ["--volume"] * (row == "volume")
-    runs = [(1.0, ("default", "fast"))] + [(growth, ("fast",))] * (growth > 1)
+    # A limit of one plane streams a stack of any size.
+    options = {"volume": ["--volume"], "stack": ["--max-pixels", str(_SIDE**2)]}.get(row, [])
+    runs = [(1.0, ("default", "fast"))] + [(growth, ("fast",))] * (growth != 1)
     first = None
     for factor, presets in runs:
         source, pixels = make(row, megapixels * factor, folder)
         for preset in presets:
-            cost = measure(source, "-c", preset, *volume)
+            cost = measure(source, "-c", preset, *options)
             ratio = f"{cost.peak_mb / first:.2f}x" if first else ""
             first = cost.peak_mb if preset == "fast" else None
             rate = pixels / 1e6 / cost.seconds
@@ -144,7 +145,6 @@ def speed(rows: list[str], megapixels: float, folder: Path) -> None:
             peer := measure(folder / "time.npy", "-j", "2", "--max-pixels", str(10**12)),
         )
         show("Zarr, 2 cores", two, f"{two.seconds / peer.seconds:.2f}x the time in memory")
-        # A limit of one plane streams a stack of any size.
         stack = measure(save_stack(folder / "time.tif", shape[0]), "-j", "2", "--max-pixels", str(_SIDE**2))
         show("streamed TIFF, 2 cores", stack, f"{stack.seconds / peer.seconds:.2f}x the time in memory")
     if two and "workers" in rows:
@@ -162,9 +162,7 @@ def speed(rows: list[str], megapixels: float, folder: Path) -> None:
 @click.command(help=__doc__)
 @click.argument("rows", nargs=-1, type=click.Choice([*_SIZES, "workers", "cluster"]))
 @click.option("--scale", default=1.0, show_default=True, help=f"Multiplies the megapixels: {_SIZES}.")
-@click.option(
-    "--growth", default=10.0, show_default=True, help="How much larger the second size is; 1 skips it."
-)
+@click.option("--growth", default=10.0, show_default=True, help="The second size over the first; 1 skips it.")
 @click.option(
     "--scratch", type=click.Path(exists=True, file_okay=False), help="Where the data go; a disk, not RAM."
 )
@@ -176,7 +174,7 @@ def main(rows: tuple[str, ...], scale: float, growth: float, scratch: str | None
         for options in ([], ["-c", "fast"], *[["--volume"]] * ("volume" in rows)):  # compiles the kernels
             measure(warm, *options)
         if sized := [row for row in rows if row in ("plane", "stack", "volume")]:
-            print("| image | megapixels | preset | peak MB | against the smaller | megapixels a second |")
+            print("| image | megapixels | preset | peak MB | against the first size | megapixels a second |")
             print("|---|---|---|---|---|---|")
         for row in sized:
             memory(row, _SIZES[row] * scale, growth, folder)

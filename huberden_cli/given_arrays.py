@@ -43,8 +43,6 @@ def as_dask(image: Any) -> Any:
     if not isinstance(image, dask.array.Array):
         array = _checked(image if hasattr(image, "dtype") else np.asanyarray(image))
         image = dask.array.from_array(array, getattr(array, "chunks", None) or "auto", name=False)
-    if isinstance(dask.array.utils.meta_from_array(image), np.ma.MaskedArray):
-        raise ImageError("a mask cannot be kept lazily: put NaN in its place, or use denoise")
     if any(math.isnan(length) for length in image.shape):
         raise ImageError("the array's shape is unknown: call its compute_chunk_sizes() first")
     return _checked(image)

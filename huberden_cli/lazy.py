@@ -14,6 +14,7 @@ from dask.highlevelgraph import HighLevelGraph
 from huberden_cli.arrays.tiles import Tile
 from huberden_cli.batch.large.series import Held
 from huberden_cli.batch.large.steps import own_workspace, solve_tiles
+from huberden_cli.errors import ImageError
 from huberden_cli.files.stores.layout import Layout
 from huberden_cli.files.stores.regions import Region, bounds, overlap, shape_of, within
 from huberden_cli.pipeline.plan import Plan
@@ -56,6 +57,8 @@ class _Chunk:
 def lazy_result(layout: Layout, plans: list[list[Plan]]) -> Any:
     """`plans` has those of each series. The source's chunks are the tasks' inputs, so none is made twice."""
     source: Any = layout.image.samples
+    if isinstance(dask.array.utils.meta_from_array(source), np.ma.MaskedArray):
+        raise ImageError("a mask cannot be kept lazily: put NaN in its place, or use denoise")
     name, stored = f"huberden-{uuid4().hex}", [[0, *accumulate(lengths)] for lengths in source.chunks]
     # An array has one grid, so the first plan's serves all.
     planes, rows, columns = ([0, *(span.stop for span in spans)] for spans in _spans(plans[0][0]))

@@ -82,6 +82,11 @@ def test_an_array_too_large_to_hold_points_to_the_lazy_function():
         denoise(da.zeros((10**5,) * 3, chunks=10**4), channel_axis=None)
 
 
+def test_a_mask_is_refused_rather_than_dropped():
+    with pytest.raises(ImageError, match="mask"):
+        denoise_lazy(np.ma.masked_less(noisy_stack((20, 20)), 600))
+
+
 def test_progress_rises_to_one_and_jobs_change_nothing():
     data, fractions = noisy_stack((2, 2, 100, 130)), []
     named = xarray.DataArray(data, dims=list("czyx"))

@@ -40,7 +40,7 @@ def hidden():
 
 
 def test_a_killed_run_leaves_no_store_and_goes_on_from_its_blocks(solved):
-    save_image("in.zarr", noisy_stack((10, 400, 400)), "tyx", chunks=(3, 150, 150))
+    save_image("in.zarr", noisy_stack((18, 256, 256)), "tyx", chunks=(3, 150, 150))
     denoise("in.zarr", "-o", "calm.zarr", *FAST)
     count = len(solved)
     with started("in.zarr", "-o", "out.zarr", "-j", "1", *FAST) as process:
