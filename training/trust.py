@@ -85,7 +85,7 @@ def _record(examples: Examples, number: int) -> Record | None:
     """The sums are over the first result's squared error. None if no noise was found."""
     example, proposals = examples.make(number, _SIDE, _MIXTURE), []
 
-    def keep(proposal: Proposal) -> float:
+    def keep(proposal: Proposal, _: object) -> float:
         proposals.append(proposal)
         if len(proposals) == len(example.noisy):
             raise _Seen

@@ -67,7 +67,7 @@ def make_pilot(
             changes.append(np.subtract(mixed, own, out=mixed))
         change = spectra.joined(changes)
         role = (channel.noise, layout.is_chroma(channel.index), count == 1)
-        change *= trust(Proposal(first[channel.index], rests[channel.index], change, spread, *role))
+        change *= trust(Proposal(first[channel.index], rests[channel.index], change, spread, *role), work)
         pilot[channel.index] += change
     return pilot
 

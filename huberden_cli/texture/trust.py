@@ -4,6 +4,7 @@ Patches recover texture, but beside a bare edge or over a faint one they only le
 network tells which, for each cell of 4×4 pixels. `training/trust.py` is its twin in PyTorch.
 """
 
+from functools import cache
 from itertools import combinations_with_replacement
 from pathlib import Path
 from typing import NamedTuple
@@ -12,8 +13,12 @@ import numpy as np
 
 from huberden_cli.arrays.cosine import cosine_basis
 from huberden_cli.arrays.stored import load_arrays
+from huberden_cli.arrays.workspace import Workspace
+from huberden_cli.compiled.convolution_layout import RECTIFY
 from huberden_cli.noise.bands import BANDS
 from huberden_cli.noise.level import Noise
+from huberden_cli.weights.layers import FeatureMaps, Layer
+from huberden_cli.weights.layers_compiled import CompiledLayer
 from huberden_cli.weights.network_inputs import in_whole_cells
 
 WEIGHTS_FILE = Path(__file__).with_name("trust.npz")
@@ -74,33 +79,37 @@ def features(proposal: Proposal) -> np.ndarray:
     return shown.reshape(-1, rows, columns)
 
 
-def answer(shown: np.ndarray) -> np.ndarray:
+def answer(shown: np.ndarray, work: Workspace) -> np.ndarray:
     """The share for each cell."""
-    stored, (count, rows, columns) = load_arrays(WEIGHTS_FILE), shown.shape
-    # The hidden maps lie flat inside a border of zeros, so that each tap is a fixed step away.
-    edge, width = max(REACHES), len(stored["embed.bias"])
-    pitch = columns + 2 * edge
-    bordered = np.zeros((width, rows + 2 * edge + 1, pitch), np.float32)
-    flat, hidden = bordered.reshape(width, -1), bordered[:, edge : edge + rows, edge : edge + columns]
+    stored, (embed, *around) = load_arrays(WEIGHTS_FILE), _layers(work.backend)
 
-    def rectified(name: str, sums: np.ndarray) -> np.ndarray:
-        sums += stored[f"{name}.bias"][:, None]
-        return sums.clip(0, np.inf, out=sums).reshape(width, rows, -1)[..., :columns]
+    def apply(layer: Layer, cells: np.ndarray) -> np.ndarray:
+        rows, count, columns = cells.shape
+        source = FeatureMaps("one", rows, count, columns, work)
+        out = FeatureMaps("two", rows, len(layer.bias), columns, work)
+        source.inner[:] = cells
+        layer.apply(source.bordered() if layer.size > 1 else source.inner, out.inner, work)
+        return out.inner
 
-    hidden[:] = rectified("embed", stored["embed.weight"][..., 0, 0] @ shown.reshape(count, -1))
-    for number, reach in enumerate(REACHES):
-        taps, sums = stored[f"around.{number}.weight"], np.zeros((width, rows * pitch), np.float32)
-        for down, right in np.ndindex(3, 3):
-            start = (edge + (down - 1) * reach) * pitch + edge + (right - 1) * reach
-            sums += taps[..., down, right].copy() @ flat[:, start : start + rows * pitch]
-        hidden += rectified(f"around.{number}", sums)
-    logits = np.einsum("c,chw->hw", stored["share.weight"].ravel(), hidden) + stored["share.bias"]
+    hidden = apply(embed, shown.swapaxes(0, 1)).copy()
+    for layer, reach in zip(around, REACHES, strict=True):
+        # Taps that lie `reach` apart are a plain filter on each of the interleaved grids.
+        for down, right in np.ndindex(reach, reach):
+            hidden[down::reach, :, right::reach] += apply(layer, hidden[down::reach, :, right::reach])
+    logits = stored["share.weight"].ravel() @ hidden + stored["share.bias"]
     return MOST_SHARE / 2 * (1 + np.tanh(logits / 2))
 
 
-def trust(proposal: Proposal) -> np.ndarray:
+@cache
+def _layers(backend: str) -> list[Layer]:
+    stored, kind = load_arrays(WEIGHTS_FILE), CompiledLayer if backend == "numba" else Layer
+    names = ["embed", *(f"around.{number}" for number in range(len(REACHES)))]
+    return [kind(stored[f"{name}.weight"], stored[f"{name}.bias"], RECTIFY) for name in names]
+
+
+def trust(proposal: Proposal, work: Workspace) -> np.ndarray:
     """The share for each pixel, interpolated between the cells' centres."""
-    shares = answer(features(proposal))
+    shares = answer(features(proposal), work)
     for axis in (1, 0):
         length, cells = proposal.first.shape[axis], shares.shape[axis]
         before, part = np.divmod(np.clip((np.arange(length) + 0.5) / CELL - 0.5, 0, cells - 1), 1)
