@@ -155,9 +155,10 @@ def test_ctrl_c_between_the_log_and_the_output_leaves_the_old_pair(monkeypatch):
     assert contents("out") == before
 
 
-def test_a_stored_schema_1_log_still_resumes():
-    """The fixture is a real run of version 0.1.0. Never regenerate it: users' folders hold logs like it."""
-    shutil.copytree(Path(__file__).parent / "schema_1", "old")
+@pytest.mark.parametrize("folder", ["schema_1", "schema_1_later_keys"])
+def test_a_stored_schema_1_log_still_resumes(folder):
+    """These are real runs of versions 0.1.0 and 0.4.0. Never regenerate them: users hold logs like them."""
+    shutil.copytree(Path(__file__).parent / folder, "old")
     stored = log_of("old/out/ramp.png")
     Path("then.yaml").write_text(json.dumps(stored["params"]))
     before = contents("old")
