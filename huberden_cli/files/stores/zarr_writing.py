@@ -28,8 +28,11 @@ _COLOURS = ("FF0000", "00FF00", "0000FF", "FF00FF", "00FFFF", "FFFF00")
 class _DurableStore(zarr.storage.LocalStore):
     """A chunk must be on the disk before a journal says so."""
 
+    def set_sync(self, key: str, value: Any) -> None:
+        write_atomic(self.root / key, value.to_bytes())
+
     async def set(self, key: str, value: Any) -> None:
-        await asyncio.to_thread(write_atomic, self.root / key, value.to_bytes())
+        await asyncio.to_thread(self.set_sync, key, value)
 
 
 @dataclass(frozen=True)
