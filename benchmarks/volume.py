@@ -1,4 +1,7 @@
-"""What `--volume` gains on generated blobs, or with --memory what a 512×512×200 stack costs (POSIX only)."""
+"""What `--volume` gains on generated blobs, and what brief events lose.
+
+--memory says what a 512×512×200 stack costs (POSIX only), and --picture FILE draws the manual's figure.
+"""
 
 import subprocess
 import sys
@@ -32,6 +35,41 @@ def quality() -> None:
         print(f"| {blur} | {sigma} | {gain:.1f} | {kept[0]:.0%} | {kept[1]:.0%} |")
 
 
+def events() -> None:
+    rng, distance = np.random.default_rng(0), np.hypot(*(np.indices((96, 96)) - 48))
+    still = 12 + 1200 * gaussian_filter((rng.random((96, 96)) < 0.004).astype(float), 2.5)
+    print("\n| Radius | One frame, volume | Three frames, volume | One frame, planes |\n|---|---|---|---|")
+    for radius in (6, 20):
+        kept = []
+        for frames, volume in ((1, True), (3, True), (1, False)):
+            event = np.zeros((20, 96, 96), bool)
+            event[9 : 9 + frames] = distance <= radius
+            noisy = rng.poisson(still * (1 + 0.5 * event)).astype(np.float32)
+            image = denoise(noisy, channel_axis=None, volume=volume).image
+            kept.append(f"{(image - still)[event].sum() / (noisy - still)[event].sum():.0%}")
+        print(f"| {radius} | {' | '.join(kept)} |")
+
+
+def picture(path: str) -> None:
+    from PIL import Image, ImageDraw
+
+    rng = np.random.default_rng(1)
+    field = gaussian_filter(rng.normal(size=(24, 128, 128)), 5)
+    field /= field.std()
+    beads = gaussian_filter((rng.random(field.shape) < 4e-4).astype(float), 1.8)
+    clean = np.minimum(2 + 5 * (field > 0.6) + 10 * np.exp(-(((field - 0.6) / 0.2) ** 2)) + 1200 * beads, 25)
+    noisy = rng.poisson(clean).astype(np.float32)
+    panels = {"noisy": noisy}
+    for name, volume in (("plane by plane", False), ("--volume", True)):
+        panels[name] = denoise(noisy, channel_axis=None, volume=volume).image
+    sheet = Image.new("L", (4 * 260 - 4, 276), 255)
+    for number, (name, stack) in enumerate((panels | {"truth": clean}).items()):
+        plane = (stack[12] * (255 / 22)).clip(0, 255).astype(np.uint8)
+        sheet.paste(Image.fromarray(plane.repeat(2, axis=0).repeat(2, axis=1)), (260 * number, 20))
+        ImageDraw.Draw(sheet).text((260 * number + 2, 2), name, fill=0, font_size=14)
+    sheet.save(path, optimize=True)
+
+
 def memory() -> None:
     import resource
 
@@ -50,4 +88,10 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    memory() if sys.argv[1:2] == ["--memory"] else quality()
+    if sys.argv[1:2] == ["--memory"]:
+        memory()
+    elif sys.argv[1:2] == ["--picture"]:
+        picture(sys.argv[2])
+    else:
+        quality()
+        events()

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import huberden_cli
 from huberden_cli.params import SPECS
+from huberden_cli.pipeline.steps.base import ORDER
 
 PACKAGE = Path(huberden_cli.__file__).parent
 LAYERS = [
@@ -50,3 +51,9 @@ def test_every_parameter_is_in_the_default_preset_and_the_manual():
         re.findall(r"^\|([^|]*)", (root / "docs/parameters.md").read_text("utf-8"), re.MULTILINE)
     )
     assert [spec.key for spec in SPECS if f"`{spec.key}`" not in first_cells] == []
+
+
+def test_the_manual_lists_every_step_in_its_order():
+    page = (Path(__file__).parents[1] / "docs/architecture.md").read_text("utf-8")
+    table = page.split("| Step |")[1].split("| Stage |")[0]
+    assert tuple(re.findall(r"^\| `(.+?)`", table, re.MULTILINE)) == ORDER
