@@ -117,6 +117,11 @@ class Plane:
             return self._retyped(pixels)
         if self.maximum is not None:
             pixels = np.minimum(pixels, np.maximum(self.pixels, self.maximum))
+            if self.black is not None and not self.mosaic:
+                # A sensor's clipped samples stay clipped, or white balance would tint them. One that has
+                # fallen far was a hot pixel. A mosaic's are seen to where it is denoised.
+                is_clipped = (self.pixels >= self.maximum) & (pixels > self.maximum // 2)
+                np.copyto(pixels, self.pixels, where=is_clipped)
         if self.premultiplied and self.alpha is not None and pixels.dtype.kind == "u":
             # Premultiplied colour above its alpha would glow.
             ceiling = np.maximum(np.atleast_3d(self.pixels), self.alpha[..., None])

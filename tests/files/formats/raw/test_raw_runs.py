@@ -21,6 +21,7 @@ from files.cameras import (
     ratios,
     rendered,
     sensor_page,
+    sites,
 )
 from files.made import XMP, opened, rewrite
 
@@ -46,7 +47,7 @@ def error(samples, clean):
     return np.std(samples / 4 - clean)
 
 
-@pytest.mark.parametrize("kind", ["bayer", "linear", "monochrome"])
+@pytest.mark.parametrize("kind", ["bayer", "xtrans", "quad", "linear", "monochrome"])
 def test_the_result_is_a_cleaner_dng(kind):
     pattern = {"bayer": BAYER, "xtrans": XTRANS, "quad": QUAD}.get(kind)
     clean, noisy = (counts(light(), pattern, photons) for photons in (None, 300))
@@ -56,6 +57,20 @@ def test_the_result_is_a_cleaner_dng(kind):
     denoise("a.dng")
     result = sensor_page(Path("a.denoised.dng").read_bytes()).asarray()
     assert error(result, clean) < 0.4 * error(noisy * 4, clean)
+
+
+@pytest.mark.parametrize("pattern", [BAYER, XTRANS, None], ids=["bayer", "xtrans", "linear"])
+def test_shadows_take_no_cast_and_clipped_sites_stay_clipped(pattern):
+    scene = np.ones((120, 192, 3)) * np.r_[np.full(96, 0.002), np.linspace(0.002, 2.5, 96)][:, None]
+    noisy = counts(scene, pattern, 200)
+    put("a.dng", dng(noisy, pattern))
+    denoise("a.dng")
+    result = sensor_page(Path("a.denoised.dng").read_bytes()).asarray() / 4
+    assert (result[noisy == WHITE] == WHITE).all()
+    colours = np.indices(noisy.shape)[2] if pattern is None else sites(pattern, noisy.shape)
+    for colour in range(3):
+        before, after = (each[:, :84][colours[:, :84] == colour] for each in (noisy, result))
+        assert abs(after.mean() - before.mean()) < before.std() / 20 and after.std() < before.std() / 3
 
 
 def test_a_folder_resumes_and_its_results_may_be_replaced():
