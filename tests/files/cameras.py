@@ -91,7 +91,7 @@ def _tiff(samples, pattern, tags, below, settings):
     # tifffile writes no EXIF, so each pointer stands under the code before its own until the end.
     tags = [*{tag[0]: tag for tag in tags}.values(), *((code - 1, "I", 1, 0) for code in _DIRECTORIES)]
     order, stream = settings.pop("byteorder", "<"), io.BytesIO()
-    settings = {"photometric": "linear_raw" if pattern is None else "cfa", "metadata": None} | settings
+    settings = {"photometric": "rgb" if pattern is None else "cfa", "metadata": None} | settings
     if samples.ndim == 2 and pattern is None:
         settings["photometric"] = "minisblack"
     with tifffile.TiffWriter(stream, byteorder=order) as writer:
