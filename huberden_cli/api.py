@@ -16,7 +16,6 @@ from huberden_cli.config import load_params
 from huberden_cli.errors import SettingsError
 from huberden_cli.given_arrays import as_dask, in_memory, is_lazy, layout_of, planes_of, sources_of
 from huberden_cli.params import SPECS, Auto, Params, parse_settings
-from huberden_cli.pipeline.backend import choose_backend
 from huberden_cli.pipeline.in_memory import result_type
 from huberden_cli.pipeline.plan import make_plans
 from huberden_cli.pipeline.restore import part_of, restore
@@ -98,8 +97,7 @@ def denoise(
         raise SettingsError(f"progress must be a function that takes the fraction done, not {progress!r}")
     array = in_memory(image)
     layout, guess = layout_of(image, array, channel_axis, params.volume, spacing)
-    if layout.shape[0] > 1:
-        params = replace(params, backend=choose_backend(params, array.size))
+    params = replace(params, workload=array.size)
 
     results: dict[tuple[int, ...], Result] = {}
     out = np.empty(array.shape, result_type(array.dtype, params))
@@ -139,7 +137,7 @@ def denoise_lazy(
     from huberden_cli.lazy import lazy_result
 
     layout, guess = layout_of(array, samples, channel_axis, params.volume, spacing)
-    params = replace(params, backend=choose_backend(params, samples.size))
+    params = replace(params, workload=samples.size)
     plans = [list(make_plans(source, params)) for source in sources_of(layout)]
     _warn(guess, *dict.fromkeys(line for own in plans for plan in own for line in plan.warnings))
     result = lazy_result(layout, plans)

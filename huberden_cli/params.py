@@ -219,6 +219,8 @@ class Params:
         "auto",
         Spec("backend", "auto takes whichever is quicker for the job.", "choice", ("auto", "numpy", "numba")),
     )
+    # No setting: the samples of the whole job. `backend: auto` goes by it, so that all its parts choose alike.
+    workload: int = field(default=0, compare=False)
 
     def updated(self, *layers: Mapping[Any, object]) -> "Params":
         """A copy with each layer of settings applied in turn; the combination is checked at the end."""
@@ -288,7 +290,7 @@ class Params:
             raise SettingsError(f"backend numba has only solver split-bregman, not {self.solver}: use auto")
 
 
-SPECS: tuple[Spec, ...] = tuple(entry.metadata["spec"] for entry in fields(Params))
+SPECS: tuple[Spec, ...] = tuple(entry.metadata["spec"] for entry in fields(Params) if entry.metadata)
 _BY_NAME = {name: spec for spec in SPECS for name in (spec.key, spec.keyword, *spec.aliases)}
 
 

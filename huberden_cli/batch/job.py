@@ -39,8 +39,7 @@ from huberden_cli.files.picture import Picture
 from huberden_cli.files.reading import read_picture
 from huberden_cli.files.scoring import score_pictures
 from huberden_cli.files.writing import check_fits, encode_picture, format_for
-from huberden_cli.params import Params
-from huberden_cli.pipeline.backend import choose_backend, preload
+from huberden_cli.pipeline.backend import preload
 from huberden_cli.terminal import describe
 
 if TYPE_CHECKING:
@@ -115,7 +114,6 @@ class _Job:
     ) -> None:
         self._task, self._options = task, options
         self._threads, self._progress, self._foreground = threads, progress, foreground
-        self._backend = options.backend
         self._digests: dict[str, str | None] = dict.fromkeys(("input", "output", "reference"))
 
     def run(self) -> TaskOutcome:
@@ -130,7 +128,7 @@ class _Job:
         )
         denoised, result = denoise_planes(
             picture,
-            self._params(),
+            options.params,
             threads=self._threads,
             progress=self._progress,
             keep_maps=options.keep_maps,
@@ -168,12 +166,8 @@ class _Job:
         task, options = self._task, self._options
         load_kernels = None
         if self._foreground and not is_stream(task.source) and (samples := header_of(task, options).samples):
-            self._backend = choose_backend(options.params, samples)
-            if self._backend == "numba":
-                load_kernels = partial(preload, self._params())
+            load_kernels = partial(preload, options.params, samples)
         picture = self._interruptible(partial(self._read, "input", task.source), load_kernels)
-        if self._backend == "auto":
-            self._backend = choose_backend(options.params, sum(plane.pixels.size for plane in picture.planes))
         if task.reference is None:
             return picture, None
         return picture, self._interruptible(partial(self._read, "reference", task.reference))
@@ -190,9 +184,6 @@ class _Job:
         if stamp(path) != before:
             raise ImageError(f"{path}: changed while it was being read")
         return picture
-
-    def _params(self) -> Params:
-        return replace(self._options.params, backend=self._backend)
 
     def _interruptible(
         self, work: Callable[[], Value], meanwhile: Callable[[], object] | None = None

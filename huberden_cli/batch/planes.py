@@ -36,6 +36,7 @@ def denoise_planes(
     """
     planes = picture.planes
     total, done = sum(plane.pixels.size for plane in planes), 0
+    params = replace(params, workload=params.workload or total)
     results: dict[int, Result] = {}
     for indices, source in series_of(picture, params.volume):
         size = len(indices) * planes[indices[0]].pixels.size

@@ -45,8 +45,6 @@ class RunOptions:
 
     params: Params
     max_pixels: int
-    # `auto` settled for the whole run, so that pixels depend neither on --jobs nor on resuming.
-    backend: str = "auto"
     # Set by --format; otherwise each output's own extension decides.
     extension: str | None = None
     quality: int | None = None

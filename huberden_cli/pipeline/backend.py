@@ -16,54 +16,38 @@ _COMPILING = 50_000_000
 _COMPILING_ONCE = 10_000_000
 _TEXTURE_COST, _FORMULA_COST = 8, 0.4
 
-_failures: list[str] = []
+_failures: list[KernelError] = []
 
 
-class _Preferred(str):
-    """A backend that `auto` chose. A batch hands it to its workers, and one that cannot run it need not."""
-
-
-def choose_backend(params: Params, samples: int) -> str:
-    """The quicker backend for this much work, start-up counted."""
+def choose_backend(params: Params, samples: int = 0) -> str:
+    """The quicker backend for the whole job, or else for this many samples, start-up counted."""
     if params.backend == "numpy" or (params.solver != "split-bregman" and not params.texture):
         return "numpy"
-    installed = _is_installed("numba")
-    if _insists_on_numba(params):
-        if not installed:
+    if params.backend == "numba":
+        if not _is_installed("numba"):
             raise SettingsError(install_hint("fast", "backend numba"))
         return "numba"
-    if _failures:
-        return "numpy"
-    if params.backend == "numba":
-        return params.backend if installed else _give_up("numba is not installed on this worker")
     cost = (
         (_TEXTURE_COST if params.texture else 1)
         * (1 if params.learns_edges else _FORMULA_COST)
         * (3 if params.adaptive else 1)
         * (4 if params.tol < 1e-4 else 1)
     )
-    return _Preferred("numba") if installed and samples * cost > _start_up(params) else "numpy"
+    repays = (params.workload or samples) * cost > _start_up(params)
+    return "numba" if repays and not _failures and _is_installed("numba") else "numpy"
 
 
 def still_usable(backend: str, params: Params) -> str:
     """`backend`, unless the kernels that `auto` chose have failed in this process."""
-    return "numpy" if _failures and not _insists_on_numba(params) else backend
+    return "numpy" if _failures and params.backend == "auto" else backend
 
 
 def after_failure(error: KernelError, params: Params) -> str:
-    if _insists_on_numba(params):
+    if params.backend == "numba":
         raise KernelError(f"{error}: use backend auto or numpy") from error
-    return _give_up(str(error))
-
-
-def _insists_on_numba(params: Params) -> bool:
-    return params.backend == "numba" and not isinstance(params.backend, _Preferred)
-
-
-def _give_up(reason: str) -> str:
-    _failures.append(reason)
-    if _failures[0] is reason:  # several threads may fail at once
-        logging.getLogger("huberden").warning("%s; using NumPy, which is slower", reason)
+    _failures.append(error)
+    if _failures[0] is error:  # several threads may fail at once
+        logging.getLogger("huberden").warning("%s; using NumPy, which is slower", error)
     return "numpy"
 
 
@@ -81,13 +65,14 @@ def _is_installed(module: str) -> bool:
         return False
 
 
-def preload(params: Params) -> None:
-    """Load the code that runs the kernels, so that the wait can overlap other work."""
+def preload(params: Params, samples: int) -> None:
+    """Load the code that runs the kernels, if they will be used, so that the wait can overlap other work."""
     # Whatever is wrong will be reported by the solve itself.
     with suppress(Exception):
-        from huberden_cli.compiled.loader import processor
+        if choose_backend(params, samples) == "numba":
+            from huberden_cli.compiled.loader import processor
 
-        processor()
+            processor()
 
 
 def working_bytes(samples: int, params: Params) -> int:

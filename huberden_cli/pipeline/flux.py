@@ -39,15 +39,12 @@ def results_of(plan: Plan, account: Account) -> tuple[list[Result], list[Move]]:
         for channel, change, count in zip(channels, changes, sums["hot"], strict=True):
             channel.mean_change, channel.hot_pixels = float(change), int(count)
             channel.steps = sorted(steps, key=ORDER.index)
-        results.append(
-            Result(np.empty(0, rounding.dtype), channels, account.backend, warnings=[*plan.warnings])
-        )
+        warnings = [*plan.warnings]
         if sums["cut"].any():
-            results[-1].warnings.append(
-                f"values that {rounding.dtype} cannot hold were clipped, and any NaN became 0"
-            )
+            warnings.append(f"values that {rounding.dtype} cannot hold were clipped, and any NaN became 0")
         else:
             pooled |= {key: pooled.get(key, 0) + values for key, values in sums.items()}
+        results.append(Result(np.empty(0, rounding.dtype), channels, account.backend, warnings=warnings))
     return results, list(_unexplained_moves(plan, pooled, channels)) if pooled else []
 
 
@@ -63,9 +60,8 @@ def _unexplained_moves(plan: Plan, sums: Tally, channels: list[ChannelResult]) -
         if not channel.converged or (correction and is_photo):
             continue
         allowed = _KEPT_IN_A_PHOTO if is_photo else _KEPT_IF_CORRECTED if correction else _KEPT
-        if not (
-            signals[n] > 0 and abs(moved) > max(allowed * signals[n], channel.sigma / math.sqrt(counts[n]))
-        ):
+        least = max(allowed * signals[n], channel.sigma / math.sqrt(counts[n]))
+        if not (signals[n] > 0 and abs(moved) > least):
             continue
         if correction:
             cause = f"{correction}; --noise-model uniform keeps the mean"

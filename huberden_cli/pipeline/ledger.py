@@ -20,9 +20,19 @@ class Account:
     """Of the planes that are solved as one."""
 
     planes: range
-    outcomes: list[Outcome]  # for each solve of each stage
+    tiles: int = 0
+    outcomes: list[Outcome] = field(default_factory=list)  # for each solve of each stage
     backend: str = "numpy"
     steps: dict[int, dict[str, Tally]] = field(default_factory=dict)  # for each plane
+
+    def add(self, report: Report, planes: range) -> None:
+        self.tiles += 1
+        self.outcomes = list(map(together, self.outcomes, report.outcomes)) or report.outcomes
+        self.backend = "numba" if report.backend == "numba" else self.backend
+        for plane, steps in zip(planes, report.steps, strict=True):
+            for name, tally in steps.items():
+                sums = self.steps.setdefault(plane, {}).setdefault(name, {})
+                sums |= {key: sums.get(key, 0) + values for key, values in tally.items()}
 
     @property
     def has_missed(self) -> bool:
@@ -35,40 +45,29 @@ class Ledger:
 
     def __init__(self, plan: Plan) -> None:
         self._plan, self._is_volume = plan, plan.params.volume
-        axes = plan.tiles.axes
-        self._axes = axes if self._is_volume else axes[1:]
-        self._open: dict[range, tuple[Account, Seams, list[int]]] = {}
+        self._axes = plan.tiles.axes if self._is_volume else plan.tiles.axes[1:]
+        none = Weights(np.empty(0), None)
+        self._templates = [
+            stage.problem(one, none.weight, none) for stage in plan.stages for one in stage.channels
+        ]
+        self._open: dict[range, tuple[Account, Seams]] = {}
 
     def add(self, report: Report) -> Account | None:
         """The account that this report completes, if any."""
         own = range(report.tile.spans[0].start, report.tile.spans[0].stop)
         planes = self._plan.planes if self._is_volume else own
         if planes not in self._open:
-            self._open[planes] = Account(planes, []), self._new_seams(), [math.prod(map(len, self._axes))]
-        account, seams, awaited = self._open[planes]
-        account.outcomes = list(map(together, account.outcomes, report.outcomes)) or report.outcomes
-        account.backend = "numba" if report.backend == "numba" else account.backend
-        for plane, steps in zip(own, report.steps, strict=True):
-            for name, tally in steps.items():
-                sums = account.steps.setdefault(plane, {}).setdefault(name, {})
-                sums |= {key: sums.get(key, 0) + values for key, values in tally.items()}
+            self._open[planes] = Account(planes), Seams(self._axes, self._templates)
+        account, seams = self._open[planes]
+        account.add(report, own)
         if report.rim:
             seams.add(report.tile if self._is_volume else Tile(report.tile.spans[1:]), report.rim)
-        awaited[0] -= 1
-        if awaited[0]:
+        if account.tiles < math.prod(map(len, self._axes)):
             return None
         del self._open[planes]
         if report.rim:
             account.outcomes = list(map(self._assembled, account.outcomes, seams.measures))
         return account
-
-    def _new_seams(self) -> Seams:
-        none = Weights(np.empty(0), None)
-        stages = self._plan.stages
-        return Seams(
-            self._axes,
-            [one.problem(channel, none.weight, none) for one in stages for channel in one.channels],
-        )
 
     def _assembled(self, tiles: Outcome, seams: Measure) -> Outcome:
         measure = tiles.measure.plus(seams)

@@ -17,6 +17,7 @@ from huberden_cli.pipeline.stages.base import Stage
 from huberden_cli.pipeline.stages.choosing import choose_stages
 from huberden_cli.pipeline.steps.base import ORDER, Step
 from huberden_cli.pipeline.steps.bias import Range, ToneCurve
+from huberden_cli.pipeline.steps.enlarged import Enlarged
 from huberden_cli.pipeline.steps.frame_means import FrameMeans
 from huberden_cli.pipeline.steps.grain import Grain
 from huberden_cli.pipeline.steps.graphics import Graphics
@@ -62,7 +63,7 @@ class Plan:
 
     @property
     def grid(self) -> tuple[np.ndarray, ...] | None:
-        return next((step.grid for step in self.steps if step.grid), None)
+        return next((step.grid for step in self.steps if isinstance(step, Enlarged)), None)
 
     @property
     def tiles(self) -> Tiling:
@@ -109,34 +110,36 @@ def make_plan(found: Survey, params: Params, keep_maps: bool = False) -> Plan:
     stages = choose_stages(found, params)
     steps = [found.rounding, *found.steps, *(_inner_steps(found, params) if stages else [])]
     steps.sort(key=lambda step: ORDER.index(step.name))
-    units = choose_units(found, params, stages) if stages else None
-    halo = max(*(stage.halo for stage in stages), *(step.overlap for step in steps), 0)
-    halo = math.ceil(min(max(halo, blur_radius(params.rho) + 2), 1e9) / CELL) * CELL
-    height, width, _ = found.images[0].stored.shape if found.is_whole else found.shape[1:]
-    side: int | None = None
-    if params.volume and stages:
-        side = stages[-1].tile_size.sides[backend]
-    elif params.solver not in PDE_SOLVERS and height * width > LARGEST_WHOLE // (4 if params.texture else 1):
-        # A middling picture still gets four tiles, for the threads.
-        side = min([_WIDEST_TILE] * (not stages) + [stage.tile_size.sides[backend] for stage in stages])
-        side = min(side, math.isqrt(height * width) // 2)
+    halo = max(blur_radius(params.rho) + 2, *(one.halo for one in stages), *(one.overlap for one in steps))
     return Plan(
-        params,
-        found.shape,
-        found.planes,
-        found.rounding,
-        steps,
-        stages,
-        units,
-        backend,
-        side,
-        halo,
-        planned_entries(found, params, stages),
-        found.darkest,
-        found.warnings,
-        found.is_whole,
-        keep_maps,
+        params=params,
+        shape=found.shape,
+        planes=found.planes,
+        rounding=found.rounding,
+        steps=steps,
+        stages=stages,
+        units=choose_units(found, params, stages) if stages else None,
+        backend=backend,
+        side=_tile_side(found, params, stages, backend),
+        halo=math.ceil(min(halo, 1e9) / CELL) * CELL,
+        entries=planned_entries(found, params, stages),
+        darkest=found.darkest,
+        warnings=found.warnings,
+        is_whole=found.is_whole,
+        keep_maps=keep_maps,
     )
+
+
+def _tile_side(found: Survey, params: Params, stages: list[Stage], backend: str) -> int | None:
+    side = min((stage.tile_size.sides[backend] for stage in stages), default=_WIDEST_TILE)
+    if params.volume and stages:
+        return side
+    area = math.prod(found.images[0].stored.shape[:2] if found.is_whole else found.shape[1:3])
+    # The texture stage is slow enough to want threads for a smaller picture.
+    if params.solver in PDE_SOLVERS or area <= LARGEST_WHOLE // (4 if params.texture else 1):
+        return None
+    # A middling picture still gets four tiles, for the threads.
+    return min(side, math.isqrt(area) // 2)
 
 
 def _inner_steps(found: Survey, params: Params) -> Iterator[Step]:

@@ -16,7 +16,7 @@ from huberden_cli.pipeline.result import Result
 from huberden_cli.pipeline.source import Sink, Source
 from huberden_cli.pipeline.stages.base import Observer
 from huberden_cli.pipeline.threads import TileThreads
-from huberden_cli.pipeline.tile import Report, solve_tile
+from huberden_cli.pipeline.tile import Report, Solved, solve_tile
 
 Progress = Callable[[float], None]
 # Solves each of a plan's tiles, in any order, and gives its report once its pixels are written.
@@ -41,30 +41,27 @@ def restore(
     maps: dict[int, dict[str, np.ndarray]] = defaultdict(dict)
 
     def run(plan: Plan) -> Iterator[Report]:
-        tiles = plan.tiles
-        for done, solved in enumerate(
-            workers.map(partial(solve_tile, plan, source, observe=observe), tiles), 1
-        ):
+        tiles, job = plan.tiles, partial(solve_tile, plan, source, observe=observe)
+        report = (
+            None if plan.attempt else part_of(progress, plan.planes.start, len(plan.planes), source.shape[0])
+        )
+        for done, solved in enumerate(workers.map(job, tiles), 1):
             sink.write(solved.box, solved.pixels)
-            for name, planes in solved.maps.items():
-                for plane, values in enumerate(planes, solved.box[0].start):
-                    maps[plane].setdefault(name, np.empty(source.shape[1:], np.float32))[solved.box[1:]] = (
-                        values
-                    )
-            if progress and not plan.attempt:
-                progress((plan.planes.start + len(plan.planes) * done / len(tiles)) / source.shape[0])
+            _gather_maps(solved, maps, source.shape[1:])
+            if report:
+                report(done / len(tiles))
             yield solved.report
 
     plans = make_plans(source, params, keep_maps, as_stored)
+    if observe:
+        plans = (replace(plan, side=None) for plan in plans)
     with TileThreads(threads or usable_cores()) as workers:
-        for plane, result in enumerate(
-            certify((replace(p, side=None) if observe else p for p in plans), run)
-        ):
+        for plane, result in enumerate(certify(plans, run)):
             yield replace(result, maps=maps.pop(plane, {}))
 
 
 def part_of(progress: Progress | None, start: int, size: int, total: int) -> Progress | None:
-    """The progress of one of several sources."""
+    """The progress of one part of a job."""
     return None if progress is None else lambda fraction: progress((start + size * fraction) / total)
 
 
@@ -93,3 +90,9 @@ def _accounts(plan: Plan, run: Run) -> Iterator[Account]:
             for old, new in zip(before.outcomes, account.outcomes, strict=True):
                 new.history[:0] = old.history
         yield account
+
+
+def _gather_maps(solved: Solved, maps: dict[int, dict[str, np.ndarray]], shape: tuple[int, ...]) -> None:
+    for name, planes in solved.maps.items():
+        for plane, values in enumerate(planes, solved.box[0].start):
+            maps[plane].setdefault(name, np.empty(shape, np.float32))[solved.box[1:]] = values

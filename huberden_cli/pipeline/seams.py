@@ -2,8 +2,7 @@
 
 A pixel's terms involve its nearest neighbours. Each tile sums the pixels whose neighbours it owns, and
 reports its two outer rings of f, W, u, S and p. Its outermost pixels are measured from those once the tiles
-around it are in, so the total is exactly that of the assembled result,
-and p is never held whole.
+around it are in, so the total is exactly that of the assembled result, and p is never held whole.
 """
 
 from collections.abc import Iterator
@@ -33,9 +32,8 @@ def rim_for_seams(tile: Tile, problem: Problem, u: np.ndarray, p: Rim) -> Rim:
         rim.append(fields := np.empty((3 + 3 * axes, *own.shape), u.dtype))
         fields[0], fields[1], fields[2] = problem.f[*at], problem.weight[*at], own
         fields[3 : 3 + axes] = 1 if problem.edges is None else problem.edges[:, *at]
-        fields[3 + axes :].reshape(2, axes, *own.shape)[:] = p[axis][
-            :, :, *inner[:axis], :, *inner[axis + 1 :]
-        ]
+        at[axis] = slice(None)
+        fields[3 + axes :] = p[axis][:, :, *at].reshape(-1, *own.shape)
     return rim
 
 

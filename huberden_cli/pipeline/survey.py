@@ -83,11 +83,8 @@ def survey(source: Source, params: Params, as_stored: bool = False) -> Iterator[
     if params.volume and len(planes) < 2:
         raise ImageError("volume needs a stack of two or more planes, and this has a lone one")
     is_automatic = params.follows_noise and params.strength > 0 and not as_stored
-    piece = (
-        sample.PIECE
-        if sample.is_large(source) and not (is_automatic and _looks_enlarged(source, params))
-        else None
-    )
+    in_pieces = sample.is_large(source) and not (is_automatic and _looks_enlarged(source, params))
+    piece = sample.PIECE if in_pieces else None
     frames = sample.read_sample(source, planes, piece)
     slip = isinstance(params.sigma, float) and sigma_slip(params.sigma, frames[len(frames) // 2])
     rounding = choose_rounding(frames, params.dtype, traits.white)
@@ -132,13 +129,10 @@ def _take_as_mosaic(found: Survey, params: Params) -> bool:
     thinned = ArraySource(found.frames)
     found.frames, found.is_whole = sample.read_sample(thinned, range(len(found.frames)), _MOSAIC_PIECE), False
     if pattern is None or min(stored.shape[:2]) < 2 * max(pattern.shape):
-        found.warnings.append(
-            "it is a mosaic that is too small or has an unknown pattern, so it was left as it is"
-        )
-        found.images, found.noise = (
-            [Filled.of(found.frames[0].pixels)],
-            measure_noise([], params, found.layout),
-        )
+        cause = "has an unknown pattern" if pattern is None else "is too small"
+        found.warnings.append(f"it is a mosaic that {cause}, so it was left as it is")
+        found.images = [Filled.of(found.frames[0].pixels)]
+        found.noise = measure_noise([], params, found.layout)
         return True
     found.take(find_hot_sites(found.frames, pattern) if params.hot_pixels else None)
     found.mosaic = plan_mosaic(found.frames, pattern, traits, params)

@@ -58,21 +58,14 @@ def _solve(plan: Plan, source: Source, tile: Tile, work: Workspace, observe: Obs
     passages = [_forward(plan.steps, frame) for frame in source.frames(outer.window)]
     frames = [own[-1][2] for own in passages]
     solved, maps = _through_stages(plan, tile, frames, report, work, observe)
-    finished = [
-        _back(
-            passages[n],
-            solved[n],
-            {name: own[n] for name, own in maps.items()},
-            outer.owned[1:],
-            report,
-            work,
-        )
-        for n in range(len(frames))[tile.inner[0]]
-    ]
-    pixels = finished[0][0][None] if len(finished) == 1 else np.stack([own for own, _ in finished])
-    return Solved(
-        outer.owned, pixels, {name: np.stack([own[name] for _, own in finished]) for name in maps}, report
-    )
+    pixels, own_maps = [], []
+    for n in range(len(frames))[tile.inner[0]]:
+        image, tallies = _back(passages[n], solved[n], outer.owned[1:], work)
+        pixels.append(image)
+        report.steps.append(tallies)
+        own_maps.append({name: _map_back(passages[n], own[n])[outer.inner[1:]] for name, own in maps.items()})
+    maps = {name: np.stack([own[name] for own in own_maps]) for name in maps}
+    return Solved(outer.owned, pixels[0][None] if len(pixels) == 1 else np.stack(pixels), maps, report)
 
 
 def _forward(steps: list[Step], frame: Frame) -> list[Passage]:
@@ -107,29 +100,26 @@ def _through_stages(
         stage.run(canvas)
     if canvas.set_aside is not None:
         canvas.planes += canvas.set_aside
-    report.outcomes, report.rim = (
-        canvas.outcomes,
-        [np.array(lines) for lines in zip(*canvas.rims, strict=True)],
-    )
+    report.outcomes = canvas.outcomes
+    report.rim = [np.array(lines) for lines in zip(*canvas.rims, strict=True)]
     maps |= {name: np.moveaxis(in_planes(values), 0, 3) for name, values in (canvas.maps or {}).items()}
     return units.to_pixels(in_planes(canvas.planes), frames, work), maps
 
 
 def _back(
-    passages: list[Passage],
-    image: np.ndarray,
-    maps: dict[str, np.ndarray],
-    owned: Box,
-    report: Report,
-    work: Workspace,
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """One plane's owned pixels and maps."""
-    boxes = [owned]
-    for step, _, _ in passages:
+    passages: list[Passage], image: np.ndarray, owned: Box, work: Workspace
+) -> tuple[np.ndarray, dict[str, Tally]]:
+    """One plane's owned pixels, and what each step says of them."""
+    boxes, tallies = [owned], {}
+    for step, _, _ in passages[:-1]:
         boxes.append(step.shrunk(boxes[-1]) if isinstance(step, Enlarged) else boxes[-1])
-    report.steps.append({})
-    for (step, before, after), box in zip(passages[::-1], boxes[-2::-1], strict=True):
+    for (step, before, after), box in zip(passages[::-1], boxes[::-1], strict=True):
         image, inner = step.back(image, before, after, work), before.local(box)
-        maps = {name: step.map_back(values, before, after) for name, values in maps.items()}
-        report.steps[-1][step.name] = step.tally(image[inner], before.part(*inner), after.part(*inner))
-    return image[inner], {name: values[inner] for name, values in maps.items()}
+        tallies[step.name] = step.tally(image[inner], before.part(*inner), after.part(*inner))
+    return image[inner], tallies
+
+
+def _map_back(passages: list[Passage], values: np.ndarray) -> np.ndarray:
+    for step, before, after in reversed(passages):
+        values = step.map_back(values, before, after) if isinstance(step, Enlarged) else values
+    return values

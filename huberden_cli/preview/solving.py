@@ -11,7 +11,6 @@ from huberden_cli.batch.planes import series_of
 from huberden_cli.files.picture import Picture
 from huberden_cli.machine import usable_cores
 from huberden_cli.params import Params
-from huberden_cli.pipeline.backend import choose_backend
 from huberden_cli.pipeline.plan import Plan, make_plan
 from huberden_cli.pipeline.source import Source
 from huberden_cli.pipeline.survey import Survey, survey
@@ -52,8 +51,7 @@ def _plans(
         if kind not in surveys:
             surveys[kind] = next(found for found in survey(source, params) if depth in found.planes)
         # Kernels that would repay compiling for the whole picture may not for its crops.
-        backend = choose_backend(params, samples)
-        yield make_plan(surveys[kind], replace(params, backend=backend)), source, depth
+        yield make_plan(surveys[kind], replace(params, workload=samples)), source, depth
 
 
 def _solved(job: _Job, work: Workspace) -> np.ndarray:

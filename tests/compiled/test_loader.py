@@ -2,11 +2,9 @@
 
 import json
 import os
-import pickle
 import re
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -103,12 +101,11 @@ def test_auto_falls_back_with_one_line_and_numba_refuses(cold, target, error, mo
         denoise(NOISY, backend="numba")
 
 
-def test_a_worker_without_numba_ignores_the_batchs_choice(cold, monkeypatch, caplog):
-    chosen = pickle.loads(pickle.dumps(backend.choose_backend(Params(), 10**9)))
-    assert chosen == "numba"
+def test_each_part_of_a_job_chooses_by_the_whole_and_by_what_is_installed(cold, monkeypatch):
+    params = Params(workload=10**9)
+    assert backend.choose_backend(params, 1) == "numba"
     monkeypatch.setattr(backend, "find_spec", lambda _: None)
-    assert restore_image(NOISY, replace(Params(), backend=chosen)).backend == "numpy"
-    assert len(caplog.messages) == 1
+    assert restore_image(NOISY, params).backend == "numpy"
 
 
 def test_a_batch_with_the_jit_disabled_says_so_once(tmp_path):

@@ -27,7 +27,6 @@ from huberden_cli.files.stores.images import Store
 from huberden_cli.files.stores.layout import Layout
 from huberden_cli.files.stores.opening import require_zarr
 from huberden_cli.machine import usable_cores
-from huberden_cli.pipeline.backend import choose_backend
 from huberden_cli.pipeline.in_memory import result_type
 from huberden_cli.pipeline.threads import TileThreads
 
@@ -54,18 +53,15 @@ def run_large(
     started, threads = time.perf_counter(), threads or usable_cores()
     is_zarr = writes_zarr(task, options)
     store = _fitted(with_axes(store, options.max_pixels, options.params.volume), is_zarr)
-    params = options.params
-    backend = options.backend
-    if backend != "numba":  # A batch's choice does not count what has no header.
-        backend = choose_backend(params, sum(image.size for image in store.images))
+    # A batch's workload does not count what has no header.
+    workload = max(options.params.workload, sum(image.size for image in store.images))
+    params = replace(options.params, workload=workload)
     layouts = [Layout(image, params.volume and not image.is_preview) for image in store.images]
     source = logs.store_digest(task.source)
     key = logs.digest(json.dumps([source, params.as_dict(), __version__, is_zarr]).encode())[:16]
     with working_on(task.output, key) as folder, TileThreads(threads) as pool:
         workers = cluster or Threads(pool, threads)
-        rounds = Rounds(
-            layouts, replace(params, backend=backend), options.max_pixels, folder, workers, progress
-        )
+        rounds = Rounds(layouts, params, options.max_pixels, folder, workers, progress)
         dtypes = [result_type(image.samples.dtype.newbyteorder("="), params) for image in store.images]
         _check_room(layouts, dtypes, folder, keeps_all=not is_zarr)
         if is_zarr:

@@ -21,7 +21,7 @@ _CONFLICTS_SHOWN = 20
 def check_plan(
     plan: Plan, options: RunOptions, side_files: SideFiles, configs: tuple[str, ...], *, on_cluster: bool
 ) -> None:
-    choose_backend(options.params, samples=0)  # A missing extra is one error, not one for each file.
+    choose_backend(options.params)  # A missing extra is one error, not one for each file.
     if options.extension is not None:
         _format(options.extension)
     first = plan.tasks[0]

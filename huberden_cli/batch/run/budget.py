@@ -8,7 +8,7 @@ from huberden_cli.batch.task import RunOptions, Task
 from huberden_cli.errors import HuberdenError
 from huberden_cli.files.picture import Header
 from huberden_cli.files.reading import probe
-from huberden_cli.pipeline.backend import choose_backend, working_bytes
+from huberden_cli.pipeline.backend import working_bytes
 
 _HEADERS_SAMPLED = 32
 # An idle worker with the compiled backend loaded.
@@ -35,11 +35,11 @@ def header_of(task: Task, options: RunOptions) -> Header:
     return Header(0, 0, 0)
 
 
-def backend_for_plan(tasks: list[Task], options: RunOptions) -> str:
-    """The backend for the whole plan, whichever part of it is left to do."""
+def workload_of(tasks: list[Task], options: RunOptions) -> int:
+    """The whole plan's samples, so that the backend depends neither on --jobs nor on resuming."""
     sample = tasks[:: -(-len(tasks) // _HEADERS_SAMPLED)]
     samples = sum(header_of(task, options).samples for task in sample)
-    return choose_backend(options.params, samples * len(tasks) // len(sample))
+    return samples * len(tasks) // len(sample)
 
 
 def memory_for(task: Task, options: RunOptions) -> int:

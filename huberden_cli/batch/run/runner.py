@@ -11,7 +11,7 @@ from huberden_cli.batch.plan.pairing import Plan
 from huberden_cli.batch.record.progress import BatchProgress, ImageProgress
 from huberden_cli.batch.record.publishing import sweep
 from huberden_cli.batch.record.report import Report
-from huberden_cli.batch.run.budget import Budget, backend_for_plan
+from huberden_cli.batch.run.budget import Budget, workload_of
 from huberden_cli.batch.run.in_flight import InFlight
 from huberden_cli.batch.task import RunOptions, Task, TaskOutcome, shown
 
@@ -56,7 +56,7 @@ def _start(
     sweep(tasks)
     if scheduler is None and len(tasks) == 1:
         return _run_here(tasks, options, jobs, on_start)
-    options = replace(options, backend=backend_for_plan(tasks, options))
+    options = replace(options, params=replace(options.params, workload=workload_of(tasks, options)))
     large = {task: None for task in tasks if is_shared_out(task, options, is_alone=len(tasks) == 1)}
     small = [task for task in tasks if task not in large]
     if scheduler is not None:

@@ -33,8 +33,6 @@ class Step:
     name: str
     # How far around a pixel it looks.
     overlap = 0
-    # If it resamples: for rows and columns, where each new pixel starts among the old, and where they end.
-    grid: tuple[np.ndarray, ...] | None = None
 
     def forward(self, frame: Frame) -> Frame | None:
         """What the solver is to see, or None if there is nothing to do here."""
@@ -47,10 +45,6 @@ class Step:
     def tally(self, result: np.ndarray, before: Frame, after: Frame) -> Tally:
         """What the log needs to know of a tile's own pixels."""
         return {}
-
-    def map_back(self, weights: np.ndarray, before: Frame, after: Frame) -> np.ndarray:
-        """A map of the solver's, on the pixels of `before`."""
-        return weights
 
     def entries_back(self, entries: list[ChannelResult]) -> list[ChannelResult]:
         """The log's entries, in the units of `before`."""

@@ -1,7 +1,7 @@
 """Pictures enlarged by repeating pixels. Their noise looks like flat tiles until they are shrunk again."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,7 +18,7 @@ LARGEST_FACTOR, _FEWEST_VALUES = 8, 24
 
 @dataclass(frozen=True, eq=False)
 class Repetition(Enlarged):
-    grid: tuple[np.ndarray, ...] = field()
+    grid: tuple[np.ndarray, ...]
 
     def forward(self, frame: Frame) -> Frame:
         box = self.shrunk(frame.box)

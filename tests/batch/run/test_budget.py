@@ -7,8 +7,7 @@ from driving import save_noisy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from huberden_cli.batch.run import budget
-from huberden_cli.batch.run.budget import Budget, backend_for_plan, memory_for
+from huberden_cli.batch.run.budget import Budget, memory_for, workload_of
 from huberden_cli.batch.task import RunOptions, Task
 from huberden_cli.params import Params
 
@@ -61,7 +60,6 @@ def test_memory_is_judged_from_the_header_and_a_bad_file_needs_none():
     assert large - bad >= 2 * 300**2
 
 
-def test_the_backend_is_chosen_for_the_whole_plan(monkeypatch):
-    monkeypatch.setattr(budget, "choose_backend", lambda params, samples: samples)
+def test_the_workload_is_the_whole_plans():
     save_noisy("a.png", size=10)
-    assert backend_for_plan([Task("a.png", "out.png", "out.png")] * 1000, OPTIONS) == 100_000
+    assert workload_of([Task("a.png", "out.png", "out.png")] * 1000, OPTIONS) == 100_000

@@ -12,9 +12,8 @@ import pytest
 from driving import contents, denoise, finish, log_of, save_batch, started, wait_for
 from stacks import noisy_stack, save_image
 
-from huberden_cli.batch.run import cluster
+from huberden_cli.batch.run import cluster, runner
 from huberden_cli.errors import SettingsError
-from huberden_cli.pipeline import backend
 
 distributed = pytest.importorskip("distributed")
 
@@ -138,8 +137,7 @@ def test_a_file_that_kills_its_workers_fails_alone(dask, monkeypatch):
 
 def test_a_worker_without_numba_uses_numpy_unless_numba_was_asked_for(dask, monkeypatch):
     pytest.importorskip("numba")
-    monkeypatch.setattr(backend, "_start_up", lambda params: 0)  # as for a batch large enough to want it
-    monkeypatch.setattr(backend, "_failures", [])
+    monkeypatch.setattr(runner, "workload_of", lambda *_: 10**9)  # as for a batch large enough to want it
     Path("node/plain.py").write_text("import sys; sys.modules['numba'] = None")
     _, address = start_scheduler(dask)
     dask("worker", address, *WORKER, "--preload", "plain.py")
