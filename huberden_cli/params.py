@@ -219,7 +219,7 @@ class Params:
         "auto",
         Spec("backend", "auto takes whichever is quicker for the job.", "choice", ("auto", "numpy", "numba")),
     )
-    # No setting: the samples of the whole job. `backend: auto` goes by it, so that all its parts choose alike.
+    # No setting: the whole job's samples. `backend: auto` goes by it, so that all parts choose alike.
     workload: int = field(default=0, compare=False)
 
     def updated(self, *layers: Mapping[Any, object]) -> "Params":

@@ -63,6 +63,7 @@ def command(
     if output == STREAM and (extension is None or sys.stdout.isatty()):
         raise SettingsError("standard output needs --format, such as --format png, and a file or a pipe")
 
+    from huberden_cli.files.formats.raw.recognising import NEVER_REPLACED, is_original
     from huberden_cli.files.reading import read_picture
     from huberden_cli.files.writing import encode_picture, format_for
 
@@ -72,6 +73,8 @@ def command(
             raise SettingsError(f"--format {extension} contradicts the name {output}")
         if source != STREAM and not overwrite and same_file(Path(source), Path(output)):
             raise SettingsError(f"{output} is the input: choose another name, or allow it with --overwrite")
+        if is_original(output):
+            raise ImageError(f"{output} {NEVER_REPLACED}")
         check_writable(Path(output))
 
     picture = read_picture(

@@ -38,13 +38,14 @@ def find_pattern(frames: Sequence[Frame]) -> tuple[np.ndarray | None, bool]:
     beside = (
         np.maximum(*((np.roll(power, 1, axis) + np.roll(power, -1, axis)) / 2 for axis in (1, 2))) + 1e-20
     )
-    best, most = None, 0.0
+    # Among few blocks, more may show one of the patterns by chance.
+    best, most, least = None, 0.0, max(_PATTERNED_SHARE, 2 / len(blocks) ** 0.5)
     for base in (_BAYER, _QUAD_BAYER, _X_TRANS):
         patterns, bases, periodic = _shifts(base.tobytes(), len(base))
         peaks = np.sum(np.abs(np.tensordot(spectra, bases.conj(), ((1, 2), (2, 3)))) ** 2, axis=2)
         grounds = np.tensordot(beside, np.sum(np.abs(bases) ** 2, axis=1), ((1, 2), (1, 2)))
         for pattern, peak, ground in zip(patterns, peaks.T, grounds.T, strict=True):
-            if np.mean(shown := peak > _PEAK * ground) >= _PATTERNED_SHARE:
+            if np.mean(shown := peak > _PEAK * ground) >= least:
                 whole = (power - beside)[shown][:, periodic].sum(axis=1)
                 if np.mean((peak - ground)[shown] > _FIT * whole) > 0.5 and peak.sum() > most:
                     best, most = pattern, peak.sum()

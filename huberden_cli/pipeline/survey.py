@@ -124,7 +124,8 @@ def _take_as_mosaic(found: Survey, params: Params) -> bool:
         return False
     if pattern is None:
         pattern, shows_one = find_pattern(found.frames)
-        if not (is_mosaic or shows_one):
+        # Repeated pixels, as in a bar code, have peaks in their spectrum too.
+        if not (is_mosaic or (shows_one and not find_repetition(found.frames, is_noisy=True))):
             return False
     thinned = ArraySource(found.frames)
     found.frames, found.is_whole = sample.read_sample(thinned, range(len(found.frames)), _MOSAIC_PIECE), False

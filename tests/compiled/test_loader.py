@@ -113,9 +113,9 @@ def test_a_batch_with_the_jit_disabled_says_so_once(tmp_path):
     for name in "ab":
         Image.fromarray(NOISY).save(tmp_path / "in" / f"{name}.png")
     code = """
-from huberden_cli.pipeline import backend
+from huberden_cli.batch.run import runner
 from huberden_cli.__main__ import main
-backend._COMPILING_ONCE = 0
+runner.workload_of = lambda *_: 10**9
 main()
 """
     done = python("-c", code, "denoise", tmp_path / "in", "-o", tmp_path / "out", NUMBA_DISABLE_JIT="1")

@@ -52,7 +52,7 @@ CHARTS = {
 }
 
 
-@pytest.mark.parametrize("pitch", [5, 8, 12])
+@pytest.mark.parametrize("pitch", [5, 6, 8, 12])
 @pytest.mark.parametrize("chart", CHARTS)
 def test_a_test_chart_is_not_taken_for_noise(chart, pitch):
     clean = to_bytes(60 + 120 * CHARTS[chart](pitch))

@@ -10,11 +10,17 @@ from huberden_cli.pipeline.demosaic import tiled
 from huberden_cli.pipeline.steps.hot_pixels import HotPixels, find_hot_pixels
 
 _LEAST_CELL = 12
+# Within this reach every pattern has several sites of each colour.
+_REACH = 3
+_DOWN, _RIGHT = np.delete(np.indices((2 * _REACH + 1,) * 2).reshape(2, -1), 2 * _REACH * (_REACH + 1), axis=1)
+# A hot site lies this many times further from their median than these outer ranks do from each other.
+_APART, _RANKS = 3.0, np.array([0.15, 0.5, 0.85])
 
 
 @dataclass(frozen=True)
 class HotSites(HotPixels):
-    """A site is judged beside its neighbours, once their colours have been brought to one level."""
+    """A site must stand out twice: from its neighbours, once their colours have been brought to one level,
+    and from the sites of its own colour, which a small coloured thing raises too."""
 
     pattern: np.ndarray
 
@@ -22,10 +28,18 @@ class HotSites(HotPixels):
         levelled = _levelled(frame, self.pattern)
         if (after := super().forward(levelled)) is None:
             return None
-        change, pixels = np.nan_to_num(after.pixels - levelled.pixels), frame.pixels.copy()
-        repaired = (pixels[change != 0] + change[change != 0]).clip(np.nanmin(pixels), np.nanmax(pixels))
-        pixels[change != 0] = repaired
-        return replace(frame, pixels=pixels)
+        rows, columns, _ = np.nonzero(np.nan_to_num(after.pixels - levelled.pixels))
+        values = np.pad(frame.floats()[..., 0], _REACH, constant_values=np.nan)
+        sites = tiled(self.pattern, (frame.corner[0] - _REACH, frame.corner[1] - _REACH), values.shape)
+        around = rows[:, None] + _DOWN, columns[:, None] + _RIGHT
+        own = rows[:, None] + _REACH, columns[:, None] + _REACH
+        alike = np.sort(np.where(sites[around] == sites[own], values[around], np.nan), axis=1)
+        count = np.isfinite(alike).sum(axis=1, keepdims=True)
+        low, usual, high = np.take_along_axis(alike, (count * _RANKS).astype(int), axis=1).T
+        is_hot = np.abs(values[own][:, 0] - usual) > _APART * np.maximum(high - low, self.spikes[0])
+        pixels = frame.pixels.copy()
+        pixels[rows[is_hot], columns[is_hot], 0] = usual[is_hot]
+        return replace(frame, pixels=pixels) if is_hot.any() else None
 
 
 def find_hot_sites(frames: Sequence[Frame], pattern: np.ndarray) -> HotSites | None:

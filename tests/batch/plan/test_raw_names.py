@@ -1,7 +1,10 @@
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 from driving import contents, denoise, planned, save_noisy
+
+from huberden_cli.cli import cli
 
 CANON = b"II*\0\x10\0\0\0CR\2\0" + bytes(40)
 
@@ -45,6 +48,12 @@ def test_an_original_is_never_replaced(arguments, status):
     before = contents()
     assert "never replaced" in denoise(*arguments, "--overwrite", status=status).stderr
     assert contents() == before
+
+
+def test_add_noise_replaces_no_original():
+    arguments = ["add-noise", "in/a.jpg", "-o", "in/a.CR2", "--format", "png", "--sigma", "3", "--overwrite"]
+    assert "never replaced" in CliRunner().invoke(cli, arguments).stderr
+    assert Path("in/a.CR2").read_bytes() == CANON
 
 
 def test_only_raw_becomes_a_dng_and_no_camera_format_is_written():

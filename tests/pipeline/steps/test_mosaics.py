@@ -140,3 +140,12 @@ def test_a_stack_of_mosaics_may_be_a_volume():
     frames = np.random.default_rng(0).normal(clean, 1500, (6, *clean.shape))
     apart, together = (denoise(frames, channel_axis=None, volume=on).image - clean for on in (False, True))
     assert together.std() < apart.std() < 0.6 * 1500
+
+
+@each_pattern
+def test_small_coloured_things_are_not_hot_sites(pattern):
+    scene = np.full((120, 120, 3), 8.0)
+    for number, (row, column) in enumerate(np.ndindex(6, 6)):
+        scene[5 + 19 * row :, 5 + 19 * column :][:5, :9, number % 3] = 200
+    stored = shoot(scene, pattern)[2]
+    assert solved(stored, pattern, "fast", hot_pixels=True)[1].channels[0].hot_pixels <= 2
