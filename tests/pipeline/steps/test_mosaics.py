@@ -149,3 +149,10 @@ def test_small_coloured_things_are_not_hot_sites(pattern):
         scene[5 + 19 * row :, 5 + 19 * column :][:5, :9, number % 3] = 200
     stored = shoot(scene, pattern)[2]
     assert solved(stored, pattern, "fast", hot_pixels=True)[1].channels[0].hot_pixels <= 2
+
+
+def test_the_samples_beat_a_tag_that_is_a_row_off():
+    stored = shoot(SCENE, BAYER)[2][..., None]
+    source = ArraySource([Frame(stored)], Traits(is_mosaic=True, pattern=BAYER[::-1]))
+    (plan,) = planning.make_plans(source, load_params(None, {}))
+    assert np.array_equal(plan.stages[0].pattern == 1, BAYER == 1)
