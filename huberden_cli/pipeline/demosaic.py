@@ -1,7 +1,5 @@
 """A mosaic as a grey picture plus the colour at each site. The pattern may be any tile of R, G and B."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from huberden_cli.arrays.blur import blur, gaussian_taps, mirror
@@ -19,15 +17,17 @@ def tiled(tile: np.ndarray, corner: tuple[int, int], shape: tuple[int, ...]) -> 
     return np.tile(own, counts)[: shape[0], : shape[1]]
 
 
-def site_masks(pattern: np.ndarray, corner: tuple[int, int], like: np.ndarray, rho: float = 0) -> np.ndarray:
+def _site_masks(pattern: np.ndarray, corner: tuple[int, int], rho: float, out: np.ndarray) -> np.ndarray:
     """(3, h, w): 1 at each colour's sites, blurred by `rho`. The blur is taken along each axis apart."""
     taps, lines = gaussian_taps(rho), []
-    for first, length, period in zip(corner, like.shape, pattern.shape, strict=True):
+    for first, length, period in zip(corner, out.shape[1:], pattern.shape, strict=True):
         around = mirror(np.arange(length)[:, None] + np.arange(len(taps)) - len(taps) // 2, length)
         lines.append(
-            (((first + around) % period == np.arange(period)[:, None, None]) @ taps).astype(like.dtype)
+            (((first + around) % period == np.arange(period)[:, None, None]) @ taps).astype(out.dtype)
         )
-    return lines[0].T @ (pattern == np.arange(3)[:, None, None]).astype(like.dtype) @ lines[1]
+    # A blurred mask is divided by, so it is never quite 0.
+    sites = ((pattern == np.arange(3)[:, None, None]) + (1e-6 if rho else 0)).astype(out.dtype)
+    return np.matmul(lines[0].T @ sites, lines[1], out=out)
 
 
 def rough_colour(
@@ -37,27 +37,32 @@ def rough_colour(
 
     Each colour is interpolated from its own sites, and then again with the brightness taken out. Detail keeps
     its hue, so a colour follows the brightness in proportion to its own height above `dark`.
+    Both results lie in `work`.
     """
-    masks = site_masks(pattern, corner, mosaic)
-    chroma, (part, mean, grey) = np.empty((2, *masks.shape), masks.dtype)
+    masks, nearness, chroma, expected, (part, mean, grey) = work.like("demosaic.planes", mosaic, 5, 3)
+    _site_masks(pattern, corner, 0, masks)
 
-    def interpolate(planes: Iterable[np.ndarray], rho: float, known: np.ndarray | None) -> None:
+    def interpolate(rho: float, known: np.ndarray | None) -> None:
         # Quad Bayer's sites of one colour lie twice as far apart.
         rho *= 2 if len(pattern) % 4 == 0 else 1
-        for plane, mask, colour in zip(planes, masks, chroma, strict=False):
-            _blurred(np.multiply(plane, mask, out=part), rho, colour, work)
-        np.divide(chroma, site_masks(pattern, corner, mosaic, rho).clip(1e-6, np.inf), out=chroma)
+        for n, mask in enumerate(masks):
+            rest = mosaic if known is None else np.subtract(mosaic, known[n], out=part)
+            _blurred(np.multiply(rest, mask, out=part), rho, chroma[n], work)
+        np.divide(chroma, _site_masks(pattern, corner, rho, nearness), out=chroma)
         if known is not None:
             np.add(chroma, known, out=chroma)
         np.subtract(chroma, np.multiply(chroma.sum(axis=0, out=mean), 1 / 3, out=mean), out=chroma)
         np.subtract(mosaic, np.einsum("chw,chw->hw", chroma, masks, out=part), out=grey)
 
-    interpolate([mosaic] * 3, _FIRST_RHO, None)
-    brightness = _blurred(grey, _GREY_RHO, np.empty_like(grey), work)
+    interpolate(_FIRST_RHO, None)
+    brightness = _blurred(grey, _GREY_RHO, nearness[0], work)
     # The ratio of the two heights stays near 1, but for noise around `dark`.
-    growth = (brightness - mean) / (mean - dark).clip(1e-30, np.inf)
-    expected = chroma * (1 + growth.clip(-1, 2)) + brightness
-    interpolate(mosaic - expected, _SECOND_RHO, expected)
+    ratio = np.subtract(brightness, mean, out=part)
+    ratio /= np.subtract(mean, dark, out=mean).clip(1e-30, np.inf, out=mean)
+    ratio += 1
+    np.multiply(chroma, ratio.clip(0, 3, out=ratio), out=expected)
+    expected += brightness
+    interpolate(_SECOND_RHO, expected)
     return chroma, grey
 
 

@@ -122,7 +122,7 @@ def _take_as_mosaic(found: Survey, params: Params) -> bool:
     pattern, is_mosaic = traits.pattern, traits.is_mosaic or traits.pattern is not None
     if found.shape[3] > 1 or not (is_mosaic or params.follows_noise):
         return False
-    # A RAW file, which gives its black, knows its pattern. Programs disagree on where other tags start theirs.
+    # A RAW file, which gives its black, knows its pattern. Programs disagree on where other tags start.
     if traits.black is None:
         seen, shows_one = find_pattern(found.frames)
         if pattern is None or (seen is not None and seen.shape == pattern.shape):

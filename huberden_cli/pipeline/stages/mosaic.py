@@ -27,13 +27,14 @@ class MosaicStage(Stage):
         colour.planes = planes = canvas.work.like("mosaic.planes", mosaic, 3)
         for at in np.ndindex(mosaic.shape[:-2]):
             rough = rough_picture(mosaic[at], self.pattern, corner, canvas.work, self.dark)
-            planes[:, *at] = np.tensordot(YCC.astype(mosaic.dtype), rough, 1)
+            np.matmul(YCC.astype(mosaic.dtype), rough.reshape(3, -1), out=planes[:, *at].reshape(3, -1))
         for stage in self.inner:
             stage.run(colour)
         first, second = (
             tiled(axis[self.pattern].astype(mosaic.dtype), corner, mosaic.shape[-2:]) for axis in YCC[1:]
         )
-        canvas.set_aside = chroma = first * planes[1] + second * planes[2]
+        canvas.set_aside = chroma = first * planes[1]
+        chroma += np.multiply(second, planes[2], out=planes[2])
         mosaic -= chroma
         canvas.read = lambda name: read(name) - chroma
 

@@ -12,7 +12,7 @@ from huberden_cli.arrays.ranks import quantiles
 from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.noise.sensor import Sensor, measure_sensor
 from huberden_cli.params import Params
-from huberden_cli.pipeline.demosaic import rough_colour, site_masks, tiled
+from huberden_cli.pipeline.demosaic import rough_colour, tiled
 from huberden_cli.pipeline.result import ChannelResult
 from huberden_cli.pipeline.source import Traits
 from huberden_cli.pipeline.steps.base import Step
@@ -42,7 +42,7 @@ class Mosaic(Step):
 
     def forward(self, frame: Frame) -> Frame:
         x = frame.floats() - self._black(frame)
-        roots = 2 * x / (1 + np.sqrt(1 + x.clip(0, np.inf) / self.sensor.knee))
+        roots = x / (0.5 + np.sqrt(0.25 + x.clip(0, np.inf) * (0.25 / self.sensor.knee)))
         after = Frame(roots, None, frame.corner)
         if np.isnan(roots.sum()):
             # Each hole is filled from sites of its own colour.
@@ -57,17 +57,24 @@ class Mosaic(Step):
         if not read or np.array_equal(solved, after.pixels):
             return before.pixels.astype(solved.dtype)
         # The root of a noisy sample is low on average: by a quarter electron, where it is curved.
-        curved = (0.5 + solved * (0.4 / read)).clip(0, 1)
-        light = solved + (solved.clip(0, np.inf) ** 2 + read**2 * curved) / (4 * knee)
-        solved, is_open = light + self._black(before), stored < self.white
+        roots, is_open = solved[..., 0], stored[..., 0] < self.white
+        bias = roots.clip(-1.25 * read, 1.25 * read)
+        bias += 1.25 * read
+        bias *= 0.4 * read
+        above = roots.clip(0, np.inf)
+        above *= above
+        above += bias
+        above *= 1 / (4 * knee)
+        roots += above
+        variance = roots.clip(0, np.inf, out=above)
+        variance *= 1 / knee
+        variance += 1
+        solved += self._black(before)
         # Smoothing a root also dims what is bright and fine. Each colour gets its own sum back.
-        missing, variance = (
-            np.where(is_open, stored - solved, 0)[..., 0],
-            (1 + light.clip(0, np.inf) / knee)[..., 0],
-        )
-        for mask in site_masks(self.pattern, before.corner, missing) * is_open[..., 0]:
-            solved[..., 0] += spread_out(missing * mask, variance * mask, before.corner, _FLUX_PITCH)
-        np.copyto(solved, before.pixels, where=~is_open)
+        missing = np.subtract(stored[..., 0], roots, out=bias)
+        missing[~is_open] = variance[~is_open] = 0
+        roots += spread_out(missing, variance, before.corner, _FLUX_PITCH, self.pattern)
+        np.copyto(roots, before.pixels[..., 0], where=~is_open)
         return solved
 
     def entries_back(self, entries: list[ChannelResult]) -> list[ChannelResult]:
