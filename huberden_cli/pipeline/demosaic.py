@@ -12,9 +12,10 @@ _FIRST_RHO, _SECOND_RHO, _GREY_RHO = 1.5, 1.0, 0.6
 
 def tiled(tile: np.ndarray, corner: tuple[int, int], shape: tuple[int, ...]) -> np.ndarray:
     """A window of `tile`, repeated from the plane's first pixel."""
-    own = np.roll(tile, (-corner[0], -corner[1]), (0, 1))
-    counts = (-(-shape[0] // len(own)), -(-shape[1] // own.shape[1]), *[1] * (own.ndim - 2))
-    return np.tile(own, counts)[: shape[0], : shape[1]]
+    rows, columns = (
+        (first + np.arange(n)) % period for first, n, period in zip(corner, shape, tile.shape, strict=False)
+    )
+    return tile.take(columns, axis=1).take(rows, axis=0)
 
 
 def _site_masks(pattern: np.ndarray, corner: tuple[int, int], rho: float, out: np.ndarray) -> np.ndarray:

@@ -33,16 +33,16 @@ _LEFT_BY_COLOUR_STEP = 0.02
 
 
 def choose_stages(found: Survey, params: Params) -> list[Stage]:
-    """None if there is no noise to remove."""
+    """Empty if there is no noise to remove."""
     noise, layout, image = found.noise, found.layout, found.images[0].filled
     if noise.scale is None or not params.strength:
         return []
     if not params.learns_edges and any(isinstance(s, Compression) and s.is_speckle for s in found.steps):
         params = replace(params, strength=_SPECKLE_STRENGTH * params.strength)
-    if found.mosaic and params.k == "mad":
-        # Only the paper's threshold looks at the picture.
+    grey = image
+    if found.mosaic and params.k == "mad":  # only the paper's threshold looks at the picture
         image = np.moveaxis(rough_picture(image[..., 0], found.mosaic.pattern, (0, 0), Workspace()), 0, 2)
-    grey = image.mean(axis=2, keepdims=True) if found.mosaic else image
+        grey = image.mean(axis=2, keepdims=True)
     stages = _smoothing(params, noise, layout, grey, found.spacing, found.is_rgb)
     if stages and found.mosaic:
         stages.insert(0, _mosaic_stage(found, params, found.mosaic, image))
@@ -78,10 +78,8 @@ def _smoothing(
     chromas = channels[1:] if is_rgb and len(channels) == 3 else []
     strength = max(params.color_strength - 1, 0)
     if is_learned and layout.is_colour:
-        chromas, strength = (
-            plan_learned(params, scale, layout, noise, MOST_COLOUR_CONDUCTANCE)[1:],
-            strength + 1,
-        )
+        chromas = plan_learned(params, scale, layout, noise, MOST_COLOUR_CONDUCTANCE)[1:]
+        strength += 1
         if layout.rotation is not None:
             channels[1:] = [replace(one, energy_left=_LEFT_BY_COLOUR_STEP) for one in channels[1:]]
     chromas = [replace(one, fidelity=one.fidelity / strength) for one in chromas if strength]
@@ -100,16 +98,8 @@ def _mosaic_stage(found: Survey, params: Params, mosaic: Mosaic, image: np.ndarr
     ]
     channels = [one for stage in inner for one in stage.channels]
     scale, size = inner[0].scale, inner[0].tile_size
-    return MosaicStage(
-        params,
-        scale,
-        layout,
-        channels,
-        size,
-        mosaic.pattern,
-        (mosaic.dark - scale.offset) * scale.gain,
-        inner,
-    )
+    dark = (mosaic.dark - scale.offset) * scale.gain
+    return MosaicStage(params, scale, layout, channels, size, mosaic.pattern, dark, inner)
 
 
 def _grey_profiles(noise: NoiseEstimate) -> list[NoiseProfile]:

@@ -93,9 +93,8 @@ def plan_mosaic(frames: Sequence[Frame], pattern: np.ndarray, traits: Traits, pa
     """Where the file gives no black level, the darkest part of the picture stands in."""
     white, blocks = traits.white or math.inf, sample_blocks(frames, _CELL, 4000)
     black = quantiles(blocks.mean(axis=(1, 2)), 0.002)[:, None] if len(blocks) else np.zeros((1, 1))
-    black = np.atleast_3d(black if traits.black is None else traits.black).astype(
-        float_type(frames[0].pixels.dtype)
-    )
+    black = np.atleast_3d(black if traits.black is None else traits.black)
+    black = black.astype(float_type(frames[0].pixels.dtype), copy=False)
     linear = Mosaic(pattern, black, white, Sensor(0.0, math.inf, 0.0))
     if isinstance(params.sigma, float):
         return replace(linear, sensor=Sensor(params.sigma, math.inf, 0.0))
@@ -111,6 +110,5 @@ class MosaicGrain(Grain):
     pattern: np.ndarray
 
     def _grey(self, removed: np.ndarray, before: Frame, work: Workspace) -> np.ndarray:
-        return rough_colour(np.ascontiguousarray(removed[..., 0]), self.pattern, before.corner, work)[1][
-            ..., None
-        ]
+        _, grey = rough_colour(np.ascontiguousarray(removed[..., 0]), self.pattern, before.corner, work)
+        return grey[..., None]

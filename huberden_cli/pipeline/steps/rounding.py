@@ -53,18 +53,11 @@ class Rounding(Step):
         old, new, cut = _sums(before.pixels, valid), _sums(result, valid), np.zeros(1, int)
         if self.dtype != before.pixels.dtype:
             wanted = self._wanted(before.pixels)
-            missed = (
-                self._fitted(wanted) != wanted
-                if self.step
-                else np.isfinite(wanted) & (abs(wanted) > self._limits()[1])
-            )
+            is_too_large = np.isfinite(wanted) & (abs(wanted) > self._limits()[1])
+            missed = self._fitted(wanted) != wanted if self.step else is_too_large
             cut += np.count_nonzero(missed if before.visible is None else missed & before.visible)
-        return {
-            "count": count,
-            "before": old,
-            "change": (new - self.offset * count) / self.gain - old,
-            "cut": cut,
-        }
+        change = (new - self.offset * count) / self.gain - old
+        return {"count": count, "before": old, "change": change, "cut": cut}
 
     def _limits(self) -> tuple[float, float]:
         if self.dtype.kind == "f":
@@ -98,13 +91,10 @@ def choose_rounding(frames: Sequence[Frame], name: str, white: int | None) -> Ro
 
 def _sums(image: np.ndarray, valid: np.ndarray | None) -> np.ndarray:
     """Adding down the rows first keeps NumPy vectorised, and 256 rows of bytes fit 16 bits."""
-    image, kind = (
-        image if valid is None else np.where(valid, image, 0),
-        np.uint16 if image.dtype == np.uint8 else float,
-    )
-    return np.sum(
-        [image[top : top + 256].sum(0, dtype=kind) for top in range(0, len(image), 256)], (0, 1), float
-    )
+    image = image if valid is None else np.where(valid, image, 0)
+    kind = np.uint16 if image.dtype == np.uint8 else float
+    bands = [image[top : top + 256].sum(axis=0, dtype=kind) for top in range(0, len(image), 256)]
+    return np.sum(bands, axis=(0, 1), dtype=float)
 
 
 def _is_unit_range(frames: Sequence[Frame]) -> bool:
