@@ -145,3 +145,47 @@ def star_field(rng: Generator, size: int) -> np.ndarray:
 def empty_field(rng: Generator, size: int) -> np.ndarray:
     slope = rng.choice([0, 0.02, 0.1]) * clouds(rng, size, size / 3)[..., None]
     return np.clip(rng.uniform(0.05, 0.9, 3) + slope, 0, 1)
+
+
+def phantom(rng: Generator, size: int) -> np.ndarray:
+    """Organs, grains or shaded solids: nested areas, some of them plain and some faintly mottled."""
+    rows, columns = np.indices((size, size), np.float32)
+    image = np.ones((size, size, 1), np.float32) * rng.uniform(0, 0.7, 3)
+    for number in range(rng.integers(2, 14)):
+        if rng.random() < 0.7:
+            radius = log_uniform(rng, 2, size * (0.5 if number > 1 else 1.5))
+            down, across = (axis - rng.uniform(0, size) for axis in (rows, columns))
+            area = np.hypot(down, across * np.exp(0.3 * rng.normal())) < radius
+        else:
+            area = clouds(rng, size, log_uniform(rng, 4, size / 2)) > rng.uniform(0, 1.5)
+        shade = rng.choice([0, 0.1]) * rng.random() * clouds(rng, size, log_uniform(rng, 3, size))[..., None]
+        tone = (
+            rng.uniform(0, 1, 3) if rng.random() < 0.5 else image + log_uniform(rng, 0.01, 0.2) * rng.normal()
+        )
+        image = np.where(area[..., None], tone + shade, image)
+    return ndimage.gaussian_filter(np.clip(image, 0, 1), rng.uniform(0.3, 1.2), axes=(0, 1))
+
+
+def glints(rng: Generator, size: int) -> np.ndarray:
+    """(size, size, 1): a few pinpoints of light, each with a height of about 1."""
+    width = log_uniform(rng, 0.6, 1.9)
+    lit = (rng.random((size, size)) < log_uniform(rng, 8e-4, 5e-3)) * np.exp(
+        0.5 * rng.normal(size=(size, size))
+    )
+    return ndimage.gaussian_filter(lit * 2 * np.pi * width**2, width)[..., None]
+
+
+def unevenness(rng: Generator, size: int) -> np.ndarray:
+    """(size, size): a noise level of at most 1, that changes smoothly, at an edge, or towards a rim."""
+    rows, columns = np.indices((size, size), np.float32) / size - 0.5
+    turn, centre = rng.uniform(0, 2 * np.pi), rng.normal(0, 0.2, 2)
+    field = (
+        clouds(rng, size, size / log_uniform(rng, 4, 12)),
+        rows * np.cos(turn) + columns * np.sin(turn),
+        np.hypot(rows - centre[0], columns - centre[1]) * rng.choice([1, 1, -1]),
+        np.maximum(*(np.abs(rows * np.cos(a) + columns * np.sin(a)) for a in (turn, turn + np.pi / 2))),
+    )[rng.choice(4, p=[0.4, 0.25, 0.2, 0.15])]
+    softness = log_uniform(rng, 0.02, 1) * field.std()
+    loud = np.tanh((field - np.quantile(field, rng.uniform(0.15, 0.93))) / softness)
+    loud = (loud - loud.min()) / np.ptp(loud)
+    return loud if rng.random() < 0.12 else log_uniform(rng, 1.8, 7) ** (loud - 1)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from scipy import ndimage
 from torch import Tensor, nn
 from torch.nn import functional
 
@@ -20,7 +21,7 @@ CROP, SCENE = 64, 128
 _RECENT = 1500
 WIDTHS = (24, 40, 48)
 # How far the noise estimate may be out, as the σ of its logarithm.
-_DOUBT = {"white": 0.03, "shot": 0.07, "faint": 0.1, "real": 0.1, "crowded": 0.1}
+_DOUBT = {"white": 0.03, "shot": 0.07, "faint": 0.1, "real": 0.1, "crowded": 0.1, "mosaic": 0.07}
 _OTHER_DOUBT = 0.17
 
 
@@ -31,6 +32,7 @@ class Round(NamedTuple):
     steps: int
     rate: float
     mixture: dict[str, float]
+    is_told_direction: bool = False
 
 
 # The second round adds the soft, smoothed and edited pictures that cameras give, and crowded stars.
@@ -38,7 +40,17 @@ _SECOND = {
     "white": 0.48, "defocused": 0.12, "reduced": 0.05, "pushed": 0.03, "grain": 0.06, "sensor": 0.06,
     "real": 0.08, "crowded": 0.015,
 }  # fmt: skip
-ROUNDS = (Round(0, 30_000, 0.012, MIXTURE), Round(40_000, 16_000, 0.006, MIXTURE | _SECOND))
+# The third adds noise that follows position or direction, mosaics, pinpoints, and steps far above the noise.
+_THIRD = {
+    "white": 0.56, "uneven": 0.09, "mosaic": 0.08, "glints": 0.06, "streaked": 0.04, "smeared": 0.025,
+    "band_limited": 0.02, "echoes": 0.015, "back_projected": 0.015, "film": 0.02, "photomultiplied": 0.025,
+    "coarse": 0.01, "chart": 0.02, "noisy_page": 0.01,
+}  # fmt: skip
+ROUNDS = (
+    Round(0, 30_000, 0.012, MIXTURE),
+    Round(40_000, 16_000, 0.006, MIXTURE | _SECOND),
+    Round(60_000, 22_000, 0.005, MIXTURE | _SECOND | _THIRD, is_told_direction=True),
+)
 
 
 class EdgeMap(nn.Module):
@@ -57,6 +69,7 @@ class EdgeMap(nn.Module):
         self.last1 = nn.Conv2d(fine, fine, 3, padding=1)
         self.head = nn.Conv2d(fine, 16, 1)
         self.tuning = nn.Sequential(nn.Linear(10, 32), nn.ReLU(), nn.Linear(32, 3 * fine + middle))
+        self.direction = nn.Parameter(torch.zeros(32, 6))
         with torch.no_grad():
             self.tuning[2].weight *= 0.1
             self.head.weight *= 0.3
@@ -67,9 +80,9 @@ class EdgeMap(nn.Module):
     def forward(self, planes: Tensor, levels: Tensor, spectrum: Tensor) -> Tensor:
         """`planes` are opponent colours over σ. Returns (N, 16, H/2, W/2)."""
         fine, middle, _ = WIDTHS
-        gain1, gain2, bias1, bias2 = self.tuning(spectrum)[..., None, None].split(
-            [fine, fine, fine, middle], 1
-        )
+        bands, direction = spectrum.split(10, 1)
+        tuning = self.tuning[1:](self.tuning[0](bands) + direction @ self.direction.T)
+        gain1, gain2, bias1, bias2 = tuning[..., None, None].split([fine, fine, fine, middle], 1)
         per_level = torch.exp(-levels[:, :1])
         one = _stem(self.stem1, planes, functional.interpolate(per_level, scale_factor=2.0), gain1)
         side = _stem(self.stem2, functional.avg_pool2d(planes, 2), per_level, gain2)
@@ -136,32 +149,42 @@ class Loss:
     """The mean logarithm of each crop's error, at a step."""
 
     def __init__(self, network: EdgeMap, examples: Examples, course: Round) -> None:
-        self._network, self._seed, self._first = network, examples.seed, course.first
+        self._network, self._seed, self._course = network, examples.seed, course
         self._scene = lru_cache(2 * _RECENT)(lambda number: examples.make(number, SCENE, course.mixture))
 
     def __call__(self, step: int) -> Tensor:
-        step += self._first
+        step += self._course.first
         rng = np.random.default_rng([self._seed, step])
         crops = [self._crop(rng, step + int(number)) for number in rng.integers(_RECENT, size=BATCH)]
-        noisy, levels, spectrum, target, floor = (
+        noisy, levels, spectrum, target, importance, floor = (
             torch.from_numpy(np.array(x, np.float32)) for x in zip(*crops, strict=True)
         )
         error = denoised(self._network, noisy, levels, spectrum) - target.permute(1, 2, 3, 0)
-        return (error.square().reshape(-1, BATCH).mean(0) + floor).log().mean()
+        return (
+            ((error.square() * importance.permute(1, 2, 0)).reshape(-1, BATCH).mean(0) + floor).log().mean()
+        )
 
     def _crop(self, rng: np.random.Generator, number: int) -> tuple[np.ndarray | float, ...]:
         scene = self._scene(number)
         # Crops start on JPEG's grid, as tiles do.
         top, left = 8 * rng.integers((SCENE - CROP) // 8 + 1, size=2)
-        pair = np.stack(
-            [image[:, top : top + CROP, left : left + CROP] for image in (scene.noisy, scene.target)]
-        )
-        pair = np.rot90(pair[..., :: rng.choice([1, -1])], rng.integers(4), (2, 3))
+        planes = np.vstack([scene.noisy, scene.target, [scene.by_position, scene.importance]])
+        planes = planes[:, top : top + CROP, left : left + CROP][..., :: rng.choice([1, -1])]
+        turns = rng.integers(4)
+        planes = np.rot90(planes, turns, (1, 2))
+        pair, (by_position, importance) = planes[:-2].reshape(2, -1, CROP, CROP), planes[-2:]
         doubt = _DOUBT.get(scene.kind, _OTHER_DOUBT)
         sigma = scene.sigma * math.exp(doubt * rng.normal())
         curve = NoiseCurve(scene.curve.brightness, scene.curve.level ** rng.uniform(0.6, 1.1))
-        levels = inputs.level_maps(inputs.halved(inputs.halved(pair[0].mean(axis=0))), sigma, curve)
-        spectrum = inputs.spectrum_code(scene.bands * np.exp(doubt * rng.normal(size=scene.bands.shape)))
+        cells, by_position = inputs.halved(inputs.halved(np.array([pair[0].mean(axis=0), by_position])))
+        bands = scene.bands * np.exp(doubt * rng.normal(size=scene.bands.shape))
+        direction = np.zeros_like(scene.direction)
+        if self._course.is_told_direction:
+            direction = (-1) ** turns * scene.direction * rng.uniform(0.6, 1.15)
+            # The map that is found is coarser and flatter than the true one.
+            by_position = ndimage.gaussian_filter(by_position, rng.uniform(0, 3)) ** rng.uniform(0.8, 1.05)
+        levels = inputs.level_maps(cells, sigma, curve, by_position)
+        spectrum = inputs.spectrum_code(bands, direction)
         noisy, target = np.broadcast_to((pair - pair[0].mean()) / sigma, (2, 3, CROP, CROP))
         # The floor keeps empty crops, whose error is tiny, from outweighing the rest.
-        return noisy, levels, spectrum, target, 0.02 + (1.2 / 255 / sigma) ** 2
+        return noisy, levels, spectrum, target, importance, 0.02 + (1.2 / 255 / sigma) ** 2

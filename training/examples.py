@@ -1,17 +1,18 @@
 """Noisy scenes with their truth, and the noise that each has. Example n depends on n and the seed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
 from scipy import ndimage
 
-from huberden_cli.arrays.colour import OPPONENT
-from huberden_cli.noise.bands import haar_bands
-from huberden_cli.noise.level import NoiseCurve
+from huberden_cli.arrays.workspace import Workspace
+from huberden_cli.noise.bands import spectrum_of
+from huberden_cli.noise.level import LEVELS, NoiseCurve
+from huberden_cli.pipeline.stages.mosaic import rough_picture
 from huberden_cli.weights.network_inputs import cell_brightness, halved
-from training import drawings, noises
+from training import drawings, instruments, noises
 from training.drawings import Generator, log_uniform
 
 # The share of examples of each kind. `real` takes a photographed pair.
@@ -20,6 +21,18 @@ MIXTURE = {
     "compressed_white": 0.02, "blocks": 0.02, "faint": 0.025, "real": 0.1,
 }  # fmt: skip
 _FROM_A_CAMERA = ("sensor", "grain", "reduced", "defocused", "pushed", "converted", "developed")
+_FROM_AN_INSTRUMENT = ("smeared", "band_limited", "coarse", "echoes", "photomultiplied", "traced")
+# The kinds whose level is also made to follow position, and that are given pinpoint highlights.
+_UNEVEN = {
+    "white": 0.3, "shot": 0.1, "faint": 0.06, "grain": 0.07, "defocused": 0.06, "blurred_white": 0.06,
+    "developed": 0.04, "traced": 0.11, "noisy_page": 0.08, "crowded": 0.03, "smeared": 0.03,
+    "band_limited": 0.03, "echoes": 0.03,
+}  # fmt: skip
+_GLINTING = {"white": 0.2, "sky": 0.3, "defocused": 0.2, "grain": 0.1, "reduced": 0.05, "developed": 0.15}
+# An error on a pinpoint counts this much more, since a plain mean would give so few pixels up.
+_CARE = 3.0
+# Bayer's, X-Trans and Quad Bayer.
+_PATTERNS = ("01 12", "01 12", "110112 112110 201021 112110 110112 021201", "0011 0011 1122 1122")
 _KNOTS = 12
 
 
@@ -34,8 +47,11 @@ class Example:
     sigma: float
     curve: NoiseCurve
     bands: np.ndarray  # (2, 5): brightness and chroma, as multiples of σ
+    direction: np.ndarray  # (2, 3)
     channels: np.ndarray  # each one's level, as a multiple of σ
     unclipped: float  # white noise's σ before it was clipped
+    by_position: np.ndarray  # (H, W): a factor on the level
+    importance: np.ndarray  # (H, W): a factor on the squared error
 
 
 class Examples:
@@ -48,14 +64,47 @@ class Examples:
             )
             for path in pairs
         ]
-        self.seed = seed
+        self.seed, self.has_pairs = seed, bool(pairs)
 
     def make(self, number: int, size: int, mixture: dict[str, float] = MIXTURE) -> Example:
         rng = np.random.default_rng([self.seed, size, number])
-        shares = np.array([share * (kind != "real" or bool(self._pairs)) for kind, share in mixture.items()])
-        kind = str(rng.choice(list(mixture), p=shares / shares.sum()))
+        kind = _one_of(rng, mixture if self.has_pairs else mixture | {"real": 0})
+        if kind == "uneven":
+            _, noisy, clean = self._pair(rng, size, _one_of(rng, _UNEVEN))
+            level = drawings.unevenness(rng, size)
+            mixed = clean + (noisy - clean) * level[..., None]
+            is_rounded = np.allclose(noisy, noises.as_bytes(noisy), atol=1e-6)
+            return describe(kind, noises.as_bytes(mixed) if is_rounded else mixed, clean, level)
+        if kind == "back_projected":
+            return describe(kind, *instruments.back_projected(rng, self._subject(rng, size)))
+        if kind in ("glints", "mosaic"):
+            return self._glinting(rng, size) if kind == "glints" else self._mosaic(rng, size)
+        return describe(*self._pair(rng, size, kind))
+
+    def _pair(self, rng: Generator, size: int, kind: str) -> tuple[str, np.ndarray, np.ndarray]:
+        """The kind that the noise turned out to be, and the noisy and the clean (H, W, C) picture."""
         if kind == "real":
             noisy, clean = self._real_pair(rng, size)
+        elif kind in _FROM_AN_INSTRUMENT:
+            noisy, clean = getattr(instruments, kind)(rng, self._subject(rng, size, kind == "traced"))
+        elif kind in ("streaked", "film"):
+            scene = self._scene(rng, size, "grain" if kind == "streaked" else "white")
+            scene = _through_a_lens(rng, scene) if rng.random() < 0.5 else scene
+            noisy, clean = getattr(instruments, kind)(rng, scene)
+        elif kind == "thumbnail":
+            clean = noises.as_bytes(_regraded(rng, self._photo(rng, size, log_uniform(rng, 3, 12)), False))
+            kind, clean = "none", clean if rng.random() < 0.7 else noises.as_bytes(clean[..., 1:2])
+            noisy = clean
+        elif kind == "noisy_page":
+            clean = rng.uniform(0, 0.2) + rng.uniform(0.5, 0.8) * drawings.lettering(rng, size)
+            clean = ndimage.gaussian_filter(clean[..., : rng.choice([1, 3])], rng.random(), axes=(0, 1))
+            kind, noisy = "white", noises.white(rng, clean)
+        elif kind == "sky":
+            clean = (
+                0.2 + rng.choice([0, 0.03]) * drawings.clouds(rng, size, log_uniform(rng, 8, 50))[..., None]
+            )
+            clean = clean * np.ones(rng.choice([1, 1, 3]))
+            kind, noisy = "white", rng.normal(clean, 0.04)
         elif kind == "on_black":
             clean = self._scene(rng, size, "shot")
             clean = np.maximum(clean - np.quantile(clean, rng.uniform(0, 0.7)), 0)
@@ -108,7 +157,43 @@ class Examples:
                 )
             else:
                 noisy = getattr(noises, kind)(rng, clean)
-        return describe(kind, *(np.moveaxis(image, 2, 0).astype(np.float32) for image in (noisy, clean)))
+        return kind, noisy, clean
+
+    def _glinting(self, rng: Generator, size: int) -> Example:
+        kind, noisy, clean = self._pair(rng, size, _one_of(rng, _GLINTING))
+        points = drawings.glints(rng, size)
+        light = points * log_uniform(rng, 3, 12) * (noisy - clean).std()
+        example = describe(kind, noisy + light, clean + light)
+        return replace(example, importance=1 + _CARE * np.minimum(8 * points[..., 0], 1))
+
+    def _mosaic(self, rng: Generator, size: int) -> Example:
+        """The rough colour picture of a mosaic whose noise a root has made even."""
+        light = ndimage.gaussian_filter(
+            self._still_photo(rng, size) ** 2.2, rng.uniform(0.3, 0.9), axes=(0, 1)
+        )
+        roots = np.sqrt(
+            light * [rng.uniform(0.4, 0.7), 1, rng.uniform(0.4, 0.8)] + log_uniform(rng, 1e-3, 0.05)
+        )
+        pattern = np.array([list(map(int, row)) for row in str(rng.choice(_PATTERNS)).split()])
+        sites = np.tile(pattern, (size, size))[:size, :size, None]
+        mosaic = np.take_along_axis(roots, sites, 2)[..., 0]
+        noisy, rough = (
+            np.moveaxis(rough_picture(one, pattern, (0, 0), Workspace(), 0), 0, 2)
+            for one in (rng.normal(mosaic, 0.5 / np.sqrt(log_uniform(rng, 40, 5000))), mosaic)
+        )
+        # Only the colour is used of the result, so the brightness may keep the interpolation's faults.
+        truth = roots + (rough - roots).mean(axis=2, keepdims=True)
+        return replace(describe("mosaic", noisy, rough), target=np.moveaxis(truth, 2, 0).astype(np.float32))
+
+    def _still_photo(self, rng: Generator, size: int) -> np.ndarray:
+        return _regraded(rng, self._photo(rng, size, log_uniform(rng, 0.6, 2.2)), is_camera=False)
+
+    def _subject(self, rng: Generator, size: int, is_colour: bool = False) -> np.ndarray:
+        """What an instrument might be pointed at."""
+        scene = (drawings.phantom, drawings.specimen, self._still_photo)[rng.choice(3, p=[0.5, 0.15, 0.35])](
+            rng, size
+        )
+        return scene if is_colour or rng.random() < 0.15 else scene[..., :1]
 
     def _real_pair(self, rng: Generator, size: int) -> np.ndarray:
         pair = self._pairs[rng.integers(len(self._pairs))]
@@ -159,6 +244,10 @@ class Examples:
         return np.asarray(crop, np.float32) / 255
 
 
+def _one_of(rng: Generator, shares: dict[str, float]) -> str:
+    return str(rng.choice(list(shares), p=np.array([*shares.values()]) / sum(shares.values())))
+
+
 def _regraded(rng: Generator, scene: np.ndarray, is_camera: bool) -> np.ndarray:
     if rng.random() < 0.4:
         grey = scene.mean(axis=2, keepdims=True)
@@ -187,21 +276,26 @@ def _regression(x: np.ndarray, y: np.ndarray, prior: float) -> tuple[np.ndarray,
     return np.linspace(low, high, _KNOTS), (sums + prior * wide) / (counts + prior)
 
 
-def describe(kind: str, noisy: np.ndarray, clean: np.ndarray) -> Example:
+def describe(kind: str, noisy: np.ndarray, clean: np.ndarray, level: np.ndarray | None = None) -> Example:
+    """From (H, W, C) pictures. `level` is in proportion to the noise at each position."""
+    noisy, clean = (np.moveaxis(image, 2, 0).astype(np.float32) for image in (noisy, clean))
+    ones = np.ones(noisy.shape[1:], np.float32)
+    level = ones if level is None else (level / np.sqrt(np.mean(level**2))).clip(*LEVELS).astype(np.float32)
     target = clean.copy()
     for plane, error in zip(target, noisy - clean, strict=True):
         plane += np.interp(plane, *_regression(plane, error, 500))
     noise = noisy - target
     power = halved(halved(np.mean(noise**2, axis=0)))
     sigma = float(np.sqrt(power.mean())) + 1e-6
-    knots, variance = _regression(cell_brightness(halved(halved(noisy.mean(axis=0)))), power, 20)
-    curve = NoiseCurve(knots, np.clip(np.sqrt(variance) / sigma, 0.1, 10))
-    planes = np.tensordot(OPPONENT.astype(np.float32), noise, 1) if len(noise) == 3 else noise
-    squares = np.array([np.mean(band**2, axis=(0, 2, 3)) for band in haar_bands(planes)]).T
-    chroma = squares[1:].mean(axis=0) if len(noise) == 3 else np.zeros(squares.shape[1])
-    bands, channels = np.sqrt([squares[0], chroma]) / sigma, np.sqrt(np.mean(noise**2, axis=(1, 2))) / sigma
+    brightness = cell_brightness(halved(halved(noisy.mean(axis=0))))
+    knots, variance = _regression(brightness, power, 20)
+    variance /= np.maximum(_regression(brightness, halved(halved(level**2)), 20)[1], 1e-9)
+    curve = NoiseCurve(knots, np.clip(np.sqrt(variance) / sigma, *LEVELS))
+    bands, direction = spectrum_of(noise)
+    channels = np.sqrt(np.mean(noise**2, axis=(1, 2))) / sigma
     # Noise that points towards mid-grey is not clipped, and holds half of the variance.
     inwards = np.maximum(np.where(clean < 0.5, noisy - clean, clean - noisy), 0)
+    unclipped = float(np.sqrt(2 * np.mean(inwards**2)))
     return Example(
-        kind, noisy, clean, target, sigma, curve, bands, channels, float(np.sqrt(2 * np.mean(inwards**2)))
+        kind, noisy, clean, target, sigma, curve, bands / sigma, direction, channels, unclipped, level, ones
     )

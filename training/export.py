@@ -23,7 +23,7 @@ def edge_map(network: EdgeMap, root: Path) -> None:
     given = {
         "planes": planes,
         "levels": torch.randn(2, 10, 14) * 0.2,
-        "spectrum": torch.randn(10) * 0.05 - 0.27,
+        "spectrum": torch.cat([torch.randn(10) * 0.05 - 0.27, torch.randn(6) * 0.2]),
     }
     answer = shares(network(*(x[None] for x in given.values())))[..., 0]
     _save(root / "huberden_cli/weights/edge_map.npz", network.state_dict())

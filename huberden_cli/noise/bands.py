@@ -5,7 +5,11 @@ The transform is orthonormal, so white noise has its σ in every band.
 
 import numpy as np
 
+from huberden_cli.arrays.colour import OPPONENT
+
 BANDS = 5
+# Direction is told apart at this many scales: 1, 2 and 4 pixels.
+SCALES = 3
 # Each band's share of white noise's variance. The coarsest stands for everything below it too.
 SHARES = np.array([1 / 4, 1 / 2, 3 / 16, 3 / 64, 1 / 64])
 
@@ -27,3 +31,28 @@ def haar_bands(planes: np.ndarray) -> list[np.ndarray]:
         planes, *sides, corner = haar_step(planes)
         bands += [np.stack([*sides, corner])] if level else [corner[None], np.stack(sides)]
     return bands
+
+
+def across_and_down(planes: np.ndarray) -> np.ndarray:
+    """(2, SCALES, ...): the mean squares of the differences across and down (..., h, w) planes."""
+    squares = []
+    for _ in range(SCALES):
+        planes, across, down, _ = haar_step(planes)
+        squares.append([np.mean(band * band, axis=(-2, -1)) for band in (across, down)])
+    return np.array(squares).swapaxes(0, 1)
+
+
+def spectrum_of(noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of pure (1 or 3, ..., h, w) noise, for brightness and for colour: its bands, and its direction.
+
+    Direction is the logarithm of the level of differences across, over that of differences down.
+    """
+    planes = np.tensordot(OPPONENT.astype(noise.dtype), noise, 1) if len(noise) == 3 else noise
+    bands, direction = np.zeros((2, BANDS)), np.zeros((2, SCALES))
+    for number, part in enumerate((planes[:1], planes[1:])):
+        if part.any():
+            bands[number] = [np.sqrt(np.mean(band**2)) for band in haar_bands(part)]
+            squares = across_and_down(part).reshape(2, SCALES, -1).mean(axis=2)
+            across, down = squares + 1e-3 * bands[number].max() ** 2 + 1e-300
+            direction[number] = np.log(across / down) / 2
+    return bands, direction

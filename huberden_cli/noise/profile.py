@@ -6,10 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from huberden_cli.noise import features, network
-from huberden_cli.noise.bands import BANDS, SHARES
-from huberden_cli.noise.level import Noise, NoiseCurve
+from huberden_cli.noise.bands import BANDS, SCALES, SHARES
+from huberden_cli.noise.level import LEVELS, Noise, NoiseCurve, NoiseMap
 
-_LEVELS = (0.1, 10.0)
 # An estimate below this share of a given σ has found something else, and says nothing of the noise's kind.
 _SAME_NOISE = 1 / 3
 _SURE = 4.0  # as odds
@@ -29,6 +28,10 @@ class NoiseProfile:
     is_white: bool = True
     # Whether it was there before a camera's tone curve was applied.
     is_developed: bool = False
+    # (2, 3), for brightness and for colour, as `bands.spectrum_of` gives it.
+    direction: np.ndarray = field(default_factory=lambda: np.zeros((2, SCALES)), repr=False)
+    # None if the noise is the same all over. It multiplies the curve.
+    by_position: NoiseMap | None = None
 
     @classmethod
     def white(cls, sigma: float, colours: int) -> "NoiseProfile":
@@ -36,31 +39,35 @@ class NoiseProfile:
         return cls(sigma, np.tile(levels, BANDS), np.ones(colours))
 
     def with_sigma(self, sigma: float) -> "NoiseProfile":
-        """The given level at every brightness and in every channel."""
+        """The given level at every brightness and position, and in every channel."""
         if self.sigma < _SAME_NOISE * sigma:
             return NoiseProfile.white(sigma, len(self.channels))
-        return replace(self, sigma=sigma, channels=np.ones_like(self.channels), curve=None)
+        return replace(self, sigma=sigma, channels=np.ones_like(self.channels), curve=None, by_position=None)
 
     def of_channel(self, number: int) -> Noise:
-        return self._of_plane(
-            np.hypot(self.bands[0], math.sqrt(2) * self.bands[1]) * self.channels[number], 1
-        )
+        bands = np.hypot(self.bands[0], math.sqrt(2) * self.bands[1])
+        return self._of_plane(bands * self.channels[number], self.direction[0], 1)
 
     def of_mean(self) -> Noise:
-        return self._of_plane(self.bands[0], 1)
+        return self._of_plane(self.bands[0], self.direction[0], 1)
 
     def of_rotated(self, number: int) -> Noise:
         """For `YCC`'s planes. Their curves go by its first."""
-        return self._of_plane(math.sqrt(3) * self.bands[min(number, 1)], math.sqrt(3))
+        row = min(number, 1)
+        return self._of_plane(math.sqrt(3) * self.bands[row], self.direction[row], math.sqrt(3))
 
-    def _of_plane(self, bands: np.ndarray, grey_gain: float) -> Noise:
+    def _of_plane(self, bands: np.ndarray, direction: np.ndarray, grey_gain: float) -> Noise:
         level = math.sqrt(SHARES @ bands**2)
         if self.is_white or not level:
-            return Noise(self.sigma * level)
+            return Noise(self.sigma * level, by_position=self.by_position)
         correlated = math.log(self.bands[0, 2] / self.bands[0, 0], _FULLY_CORRELATED)
-        curve = self.curve and NoiseCurve(self.curve.brightness * grey_gain, self.curve.level)
         return Noise(
-            self.sigma * level, min(max(correlated, 0.0), 1.0), curve, tuple((bands / level).tolist())
+            self.sigma * level,
+            min(max(correlated, 0.0), 1.0),
+            self.curve and NoiseCurve(self.curve.brightness * grey_gain, self.curve.level),
+            tuple((bands / level).tolist()),
+            tuple(direction.tolist()),
+            self.by_position,
         )
 
 
@@ -80,7 +87,7 @@ def find_profile(patches: np.ndarray, low: np.ndarray, high: np.ndarray) -> Nois
         bands[:] = np.sqrt(bands**2 @ SHARES)[:, None]
     bands /= math.sqrt([1, 2] @ bands**2 @ SHARES)
     channels = np.ones(colours) if is_grey else summary[2 * BANDS : -3]
-    curve = NoiseCurve(found.brightness, np.clip(levels / sigma, *_LEVELS))
+    curve = NoiseCurve(found.brightness, np.clip(levels / sigma, *LEVELS))
     channels /= np.sqrt(np.mean(channels**2))
     is_developed = developed_odds > _SURE and not (is_white or is_grey)
     return NoiseProfile(sigma * found.unit, bands, channels, curve, is_white, is_developed)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from huberden_cli.arrays.colour import OPPONENT, ColourLayout
+from huberden_cli.arrays.colour import ColourLayout
 from huberden_cli.arrays.frame import Frame, sample_blocks
 from huberden_cli.arrays.ranks import middle
 from huberden_cli.arrays.samples import Scale
-from huberden_cli.noise.bands import SHARES, haar_bands
+from huberden_cli.noise.bands import SHARES, spectrum_of
 from huberden_cli.noise.estimate import NoiseEstimate
 from huberden_cli.noise.learned import of_planes
 from huberden_cli.noise.level import Noise
@@ -91,10 +91,7 @@ def after_interpolation(
 ) -> NoiseEstimate:
     """The noise of the (3, h, w) picture that `interpolate` makes of a mosaic whose noise is `grey`."""
     white = np.random.default_rng(0).standard_normal((_TRIAL_SIDE, _TRIAL_SIDE), np.float32)
-    planes = np.tensordot(OPPONENT, interpolate(white), 1)
-    bands = np.array(
-        [[np.sqrt(np.mean(b**2)) for b in haar_bands(part)] for part in (planes[:1], planes[1:])]
-    )
+    bands, _ = spectrum_of(interpolate(white))
     level = float(np.sqrt([1, 2] @ bands**2 @ SHARES))
     profile = NoiseProfile(level * grey.channels[0].sigma, bands / level, np.ones(3), is_white=False)
     channels, guides = of_planes([profile], layout)

@@ -54,7 +54,7 @@ def make_pilot(
             likeness = guide + settings.searched * layout.guides(rests)[channel.leader]
             searches = zip(spectra.whitened(likeness), grids, strict=False)
             groups = [method.find_groups(plane, *grid, _GROUP) for plane, grid in searches]
-            levels = _noise_levels(channel.noise, guide, work)
+            levels = _noise_levels(channel.noise, guide, tile, work)
         spread = levels * (strength * (channel.noise.sigma or channel.sigma))
         owns, noises = (spectra.whitened(planes[channel.index]) for planes in (first, rests))
         busy, changes = _busyness(owns[0], settings.flat * spread, work), []
@@ -72,11 +72,11 @@ def make_pilot(
     return pilot
 
 
-def _noise_levels(noise: Noise, brightness: np.ndarray, work: Workspace) -> np.ndarray:
+def _noise_levels(noise: Noise, brightness: np.ndarray, tile: Tile, work: Workspace) -> np.ndarray:
     """The noise around each pixel, as a multiple of σ."""
-    if noise.curve is None:
-        return np.ones_like(brightness)
-    return noise.curve.at(blur(brightness, _BRIGHTNESS_RHO, np.empty_like(brightness), work))
+    if noise.curve:
+        brightness = blur(brightness, _BRIGHTNESS_RHO, np.empty_like(brightness), work)
+    return noise.levels(brightness, tile.window)
 
 
 def _busyness(smoothed: np.ndarray, spread: np.ndarray, work: Workspace) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The learned edge map: a tile's directional weights, from the network."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from huberden_cli.arrays.blur import blur
 from huberden_cli.arrays.colour import OPPONENT
+from huberden_cli.arrays.tiles import Box
 from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.model.differences import forward_differences
 from huberden_cli.noise.level import FARTHEST
@@ -36,23 +38,36 @@ class LearnedWeights:
     # Wider tiles would spend less on halos, but the network's memory grows with them.
     tile_size = TileSize({"numpy": 400, "numba": 512})
 
-    def of(self, channels: list[Channel], planes: np.ndarray, work: Workspace) -> Iterator[Weights]:
+    def of(
+        self, channels: list[Channel], planes: np.ndarray, window: Box, work: Workspace
+    ) -> Iterator[Weights]:
         bands = [channel.index for channel in channels]
-        alone = (self.of_grey(planes[band], work, band) for band in bands)
-        for shares in alone if self.likeness is None else self._pooled(self.likeness, bands, planes, work):
+        alone = (self.of_grey(planes[band], self.by_position(band, window), work, band) for band in bands)
+        for shares in (
+            alone if self.likeness is None else self._pooled(self.likeness, bands, planes, window, work)
+        ):
             yield Weights.directed(shares, work)
 
-    def of_colour(self, planes: np.ndarray, rotation: np.ndarray | None, work: Workspace) -> np.ndarray:
+    def of_colour(
+        self, planes: np.ndarray, rotation: np.ndarray | None, window: Box, work: Workspace
+    ) -> np.ndarray:
         """S across and down for the channels, and then for the colour step. `rotation` made the `planes`."""
         opponent = OPPONENT if rotation is None else OPPONENT @ rotation.T
-        return self._shares(0, opponent / self.profiles[0].sigma, planes, work)
+        return self._shares(0, opponent / self.profiles[0].sigma, planes, self.by_position(0, window), work)
 
-    def of_grey(self, plane: np.ndarray, work: Workspace, band: int = 0) -> np.ndarray:
+    def of_grey(
+        self, plane: np.ndarray, by_position: np.ndarray | None, work: Workspace, band: int = 0
+    ) -> np.ndarray:
         """S across and down, for a picture of one channel."""
-        return self._shares(band, np.eye(1) / self.profiles[band].sigma, plane[None], work)[:2]
+        return self._shares(band, np.eye(1) / self.profiles[band].sigma, plane[None], by_position, work)[:2]
+
+    def by_position(self, band: int, window: Box) -> np.ndarray | None:
+        """The factor on the band's noise level at each row and column of the window; None if it is even."""
+        known = self.profiles[band].by_position
+        return known.over(window) if known else None
 
     def _pooled(
-        self, likeness: Likeness, bands: list[int], planes: np.ndarray, work: Workspace
+        self, likeness: Likeness, bands: list[int], planes: np.ndarray, window: Box, work: Workspace
     ) -> Iterator[np.ndarray]:
         """Each band's S, as a geometric mean of the maps of the bands that are like it."""
         peers = np.abs(likeness.structure).sum(axis=1)
@@ -63,7 +78,9 @@ class LearnedWeights:
         for band in bands:
             blend = own[band] + _IN_PICTURE * (votes[band] - own[band])
             mixture = blend * gains / np.sqrt(blend @ likeness.noise @ blend)
-            shares = self._shares(band, mixture[None], planes, work, lit=planes[band])
+            shares = self._shares(
+                band, mixture[None], planes, self.by_position(band, window), work, planes[band]
+            )
             logarithms[band] = np.log(shares[:2] + 1e-6)
         pooling = (own + _IN_MAP * (np.abs(votes) - own)).astype(np.float32)
         for row in np.moveaxis(logarithms, 2, 0):
@@ -77,6 +94,7 @@ class LearnedWeights:
         number: int,
         mixture: np.ndarray,
         planes: np.ndarray,
+        by_position: np.ndarray | None,
         work: Workspace,
         lit: np.ndarray | None = None,
     ) -> np.ndarray:
@@ -91,17 +109,26 @@ class LearnedWeights:
         if lit is None:
             cells = halved(halved(mixed[0])).astype(planes.dtype) * profile.sigma
         else:
-            cells = halved(halved(in_whole_cells(lit[None], CELL)[0]))
-        levels = level_maps(cells, profile.sigma, profile.curve)
-        network = edge_network(tuple(spectrum_code(profile.bands)), len(mixture), work.backend)
+            cells = _in_cells(lit)
+        levels = level_maps(
+            cells, profile.sigma, profile.curve, None if by_position is None else _in_cells(by_position)
+        )
+        network = edge_network(
+            tuple(spectrum_code(profile.bands, profile.direction)), len(mixture), work.backend
+        )
         shares = network.shares(mixed, levels, work)
         shares = np.ascontiguousarray(shares[:, :height, :width], planes.dtype)
         if self.rho != _OWN_RHO:
             for share in shares:
                 softer, own = (blur(share, rho, np.empty_like(share), work) for rho in (self.rho, _OWN_RHO))
                 np.clip(share + softer - own, 0, 1, out=share)
-        _part_at_sure_steps(shares, shown, max(profile.curve.level.max(), 1) if profile.curve else 1, work)
+        loudest = math.prod(max(one.level.max(), 1) for one in (profile.curve, profile.by_position) if one)
+        _part_at_sure_steps(shares, shown, loudest, work)
         return shares
+
+
+def _in_cells(plane: np.ndarray) -> np.ndarray:
+    return halved(halved(in_whole_cells(plane[None], CELL)[0]))
 
 
 def _part_at_sure_steps(shares: np.ndarray, planes: np.ndarray, loudest: float, work: Workspace) -> None:

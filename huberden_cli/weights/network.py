@@ -27,7 +27,8 @@ class EdgeNetwork:
         self._folding = layers_compiled if backend == "numba" else layers
         kind = layers_compiled.CompiledLayer if backend == "numba" else Layer
         self._widths = fine, _, _ = [len(stored[f"{name}.bias"]) for name in ("after1", "after2", "after3")]
-        tuning = np.maximum(stored["tuning.0.weight"] @ spectrum + stored["tuning.0.bias"], 0)
+        reading = np.hstack([stored["tuning.0.weight"], stored["direction"]])
+        tuning = np.maximum(reading @ spectrum + stored["tuning.0.bias"], 0)
         tuning = stored["tuning.2.weight"] @ tuning + stored["tuning.2.bias"]
         gain1, gain2, bias1, bias2 = np.split(tuning, [fine, 2 * fine, 3 * fine])
 

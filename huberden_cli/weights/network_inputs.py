@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from huberden_cli.noise.level import NoiseCurve
+from huberden_cli.noise.level import LEVELS, NoiseCurve
 
 # The most conductance, over the data term's, in the main solves and in the colour step. It bounds the
 # solver's iterations and the tiles' halo.
@@ -31,16 +31,23 @@ def cell_brightness(cells: np.ndarray) -> np.ndarray:
     return (rows[:, :-2] + 2 * rows[:, 1:-1] + rows[:, 2:]) / 16
 
 
-def level_maps(cells: np.ndarray, sigma: float, curve: NoiseCurve | None) -> np.ndarray:
+def level_maps(
+    cells: np.ndarray, sigma: float, curve: NoiseCurve | None, by_position: np.ndarray | None = None
+) -> np.ndarray:
     """For each 4×4 cell: the logarithm of its noise level over σ, and how fast that rises with light."""
-    if curve is None:
-        return np.zeros((2, *cells.shape), np.float32)
-    brightness = cell_brightness(cells)
-    level = curve.at(brightness)
-    rise = (curve.at(brightness + sigma * level) - curve.at(brightness - sigma * level)) / level
-    return np.stack([np.log(level), np.clip(rise, -2, 2)]).astype(np.float32)
+    maps = np.zeros((2, *cells.shape), np.float32)
+    level = np.ones(cells.shape, np.float32) if by_position is None else by_position
+    if curve:
+        brightness = cell_brightness(cells)
+        own = curve.at(brightness)
+        level = level * own
+        maps[1] = np.clip(
+            (curve.at(brightness + sigma * level) - curve.at(brightness - sigma * level)) / own, -2, 2
+        )
+    maps[0] = np.log(level.clip(*LEVELS))
+    return maps
 
 
-def spectrum_code(bands: np.ndarray) -> np.ndarray:
-    """`bands` is (2, 5): the band levels of brightness and of chroma, as multiples of σ."""
-    return (np.log(np.maximum(bands, _QUIETEST_BAND)) / 2).reshape(-1).astype(np.float32)
+def spectrum_code(bands: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    """From what `bands.spectrum_of` gives, with the bands as multiples of σ."""
+    return np.append(np.log(np.maximum(bands, _QUIETEST_BAND)) / 2, direction).astype(np.float32)

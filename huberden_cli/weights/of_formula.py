@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from huberden_cli.arrays.colour import YCC, ColourLayout
+from huberden_cli.arrays.tiles import Box
 from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.noise.estimate import NoiseEstimate
-from huberden_cli.noise.level import NoiseCurve
+from huberden_cli.noise.level import LEVELS, NoiseCurve
 from huberden_cli.params import Params
 from huberden_cli.weights import formula, formula_compiled
 from huberden_cli.weights.plan import Channel, TileSize, Weights
@@ -30,9 +31,11 @@ class FormulaWeights:
         self._layout, self._noise, self._rho = layout, noise, params.rho
         self.tile_size = _AUTOMATIC if params.follows_noise else _GIVEN
 
-    def of(self, channels: list[Channel], planes: np.ndarray, work: Workspace) -> Iterator[Weights]:
+    def of(
+        self, channels: list[Channel], planes: np.ndarray, window: Box, work: Workspace
+    ) -> Iterator[Weights]:
         """One array, refilled for each channel in turn, unless the one before has the same weight."""
-        energies, levels = self._measure_guides(planes, work)
+        energies, levels = self._measure_guides(planes, window, work)
         weight, term = work.like("weights.planes", planes[0], 2)
         previous = None
         for channel in channels:
@@ -50,9 +53,9 @@ class FormulaWeights:
             yield Weights(weight, None)
 
     def _measure_guides(
-        self, planes: np.ndarray, work: Workspace
+        self, planes: np.ndarray, window: Box, work: Workspace
     ) -> tuple[np.ndarray, dict[int, np.ndarray]]:
-        """Each guide's q, and ℓ for those that lead a channel and whose noise follows brightness."""
+        """Each guide's q, and ℓ for those that lead a channel and whose noise is not even."""
         layout, guides, levels = self._layout, self._noise.guides, {}
         energies = work.like("weights.energies", planes[0], len(guides))
         smooth = work.like("weights.smooth", planes[0])
@@ -66,6 +69,9 @@ class FormulaWeights:
             find_edges(parts, mixtures, self._rho, smooth, energies[number], work)
             if noise.curve and number in layout.leaders:
                 levels[number] = _levels(noise.curve, smooth)
+            if noise.by_position and number in layout.leaders:
+                level = levels.get(number, 1) * noise.by_position.over(window)
+                levels[number] = level.clip(*LEVELS).astype(planes.dtype)
         return energies, levels
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from huberden_cli.arrays.colour import ColourLayout
 from huberden_cli.arrays.samples import Scale
+from huberden_cli.arrays.tiles import Box
 from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.model.penalties import Penalty, make_penalty
 from huberden_cli.noise.estimate import NoiseEstimate
@@ -69,8 +70,10 @@ class Weigher(Protocol):
     @property
     def tile_size(self) -> TileSize: ...
 
-    def of(self, channels: list[Channel], planes: np.ndarray, work: Workspace) -> Iterator[Weights]:
-        """The weights of each channel in turn, for a tile's planes, which have channels first."""
+    def of(
+        self, channels: list[Channel], planes: np.ndarray, window: Box, work: Workspace
+    ) -> Iterator[Weights]:
+        """The weights of each channel in turn, for the planes of a tile's window, with channels first."""
 
 
 def plan_formula(

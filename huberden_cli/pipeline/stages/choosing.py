@@ -106,6 +106,8 @@ def _grey_profiles(noise: NoiseEstimate) -> list[NoiseProfile]:
     """Each channel's noise, as that of a grey picture."""
     if len(noise.profiles) == len(noise.channels):
         return list(noise.profiles)
+    curve, by_position = noise.profiles[0].curve, noise.profiles[0].by_position
     return [
-        replace(NoiseProfile.white(one.sigma, 1), curve=noise.profiles[0].curve) for one in noise.channels
+        replace(NoiseProfile.white(one.sigma, 1), curve=curve, by_position=by_position)
+        for one in noise.channels
     ]

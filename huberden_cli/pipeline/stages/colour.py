@@ -30,9 +30,9 @@ class ColourStage(Stage):
 
     def _weights(self, canvas: Canvas) -> Iterator[Weights]:
         if not (isinstance(self.weigher, LearnedWeights) and self.layout.is_colour):
-            return self.weigher.of(self.channels, canvas.planes, canvas.work)
+            return self.weigher.of(self.channels, canvas.planes, canvas.tile.window, canvas.work)
         # One pass of the network serves both stages.
         canvas.edges, own = np.split(
-            self.weigher.of_colour(canvas.planes, self.layout.rotation, canvas.work), 2
+            self.weigher.of_colour(canvas.planes, self.layout.rotation, canvas.tile.window, canvas.work), 2
         )
         return repeat(Weights.directed(own, canvas.work))

@@ -18,7 +18,7 @@ class MainStage(Stage):
     def run(self, canvas: Canvas) -> None:
         planes, work = canvas.planes, canvas.work
         shared = canvas.edges is not None and Weights.directed(canvas.edges, work)
-        found = repeat(shared) if shared else self.weigher.of(self.channels, planes, work)
+        found = repeat(shared) if shared else self.weigher.of(self.channels, planes, canvas.tile.window, work)
         for channel, weights in zip(self.channels, found, strict=False):
             solver = self.solve(channel, planes[channel.index], weights, canvas)
             if canvas.maps is not None:
