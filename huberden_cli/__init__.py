@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from huberden_cli.errors import HuberdenError, ImageError, SettingsError
 
 if TYPE_CHECKING:
-    from huberden_cli.api import denoise, denoise_lazy, estimate_noise
+    from huberden_cli.api import denoise, denoise_lazy, estimate_noise, noise_profile
 
 __version__ = "0.4.0"
 __all__ = [
@@ -16,12 +16,13 @@ __all__ = [
     "denoise",
     "denoise_lazy",
     "estimate_noise",
+    "noise_profile",
 ]
 
 
 def __getattr__(name: str) -> object:
     # Late, so that `huberden --help` loads no numerical library.
-    if name in ("denoise", "denoise_lazy", "estimate_noise"):
+    if name in ("denoise", "denoise_lazy", "estimate_noise", "noise_profile"):
         from huberden_cli import api
 
         return getattr(api, name)

@@ -88,7 +88,7 @@ def sources_of(layout: Layout) -> list[Source]:
                 Frame(plane).hiding(hidden[series][index] if hidden else None)
                 for index, plane in enumerate(planes)
             ],
-            traits_of(layout),
+            traits_of(layout, series),
         )
         for series, planes in enumerate(planes_of(layout, np.asarray(array)))
     ]

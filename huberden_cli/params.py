@@ -4,9 +4,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from numbers import Real
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from huberden_cli.errors import SettingsError
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from huberden_cli.noise.known import KnownChannels
 
 Auto = Literal["auto"]
 Value = float | int | bool | str
@@ -221,6 +226,10 @@ class Params:
     )
     # No setting: the whole job's samples. `backend: auto` goes by it, so that all parts choose alike.
     workload: int = field(default=0, compare=False)
+    # Data, which no YAML file holds: a noise profile; or one source's `sigma` by plane, row, column and
+    # channel, of which `sigma` itself is then the typical value.
+    noise: "KnownChannels | None" = field(default=None, compare=False)
+    levels: "np.ndarray | None" = field(default=None, compare=False, repr=False)
 
     def updated(self, *layers: Mapping[Any, object]) -> "Params":
         """A copy with each layer of settings applied in turn; the combination is checked at the end."""
@@ -230,6 +239,14 @@ class Params:
         params = replace(self, **changes)
         params._check_combination()
         return params
+
+    def with_profile(self, noise: "KnownChannels | None") -> "Params":
+        if noise and self.sigma != "auto":
+            raise SettingsError(
+                "sigma does not go with a noise profile, which holds the level: "
+                "leave one out, and use strength for more or less smoothing"
+            )
+        return replace(self, noise=noise)
 
     def as_dict(self) -> dict[str, Value]:
         """The settings under their YAML keys."""

@@ -9,7 +9,7 @@ from huberden_cli.pipeline.steps.base import ORDER
 PACKAGE = Path(huberden_cli.__file__).parent
 LAYERS = [
     ["commands"],
-    ["preview"],
+    ["preview", "profiles"],
     ["batch", "experiments"],
     ["files", "pipeline"],
     ["texture"],

@@ -1,8 +1,9 @@
 """Denoise every plane of a picture, as series of planes that share their noise."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -42,7 +43,8 @@ def denoise_planes(
         size = len(indices) * planes[indices[0]].pixels.size
         is_preview = planes[indices[0]].preview and planes[indices[0]] not in picture.main_planes
         part = part_of(progress, done, size, total)
-        own = replace(params, volume=False) if is_preview else params
+        # A reduced copy has other noise than the camera's.
+        own = replace(params, volume=False, noise=None) if is_preview else params
         out = np.empty(source.shape, result_type(source.dtype, params))
         solved = restore(source, own, ArraySink(out), threads=threads, progress=part, keep_maps=keep_maps)
         for index, result, pixels in zip(indices, solved, out, strict=True):
@@ -66,10 +68,13 @@ def series_of(picture: Picture, as_volumes: bool = False) -> list[tuple[list[int
         groups.setdefault(
             (kind, *(plane.position[axis] for axis in apart)) if plane.position else index, []
         ).append(index)
-    return [_series(picture.planes, indices) for indices in groups.values()]
+    channels = Counter(
+        series for series, _ in {(one.series, one.position.get("C", 0)) for one in picture.planes}
+    )
+    return [_series(picture.planes, indices, channels) for indices in groups.values()]
 
 
-def _series(planes: list[Plane], indices: list[int]) -> tuple[list[int], ArraySource]:
+def _series(planes: list[Plane], indices: list[int], channels: Counter[Any]) -> tuple[list[int], ArraySource]:
     first = planes[indices[0]]
     traits = Traits(
         photo_colors=first.photo_colors,
@@ -79,6 +84,7 @@ def _series(planes: list[Plane], indices: list[int]) -> tuple[list[int], ArraySo
         is_mosaic=first.mosaic,
         pattern=first.pattern,
         black=first.black,
+        channel=(first.position["C"], channels[first.series]) if "C" in first.position else (0, 1),
     )
     return indices, ArraySource([_frame(planes[index]) for index in indices], traits)
 

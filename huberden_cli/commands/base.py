@@ -6,8 +6,10 @@ _TYPED = "huberden.typed"
 _PRESET_HINT = "a preset is chosen with -c, such as -c best"
 _STRENGTH_HINT = "--strength sets how much is smoothed, such as --strength 0.7"
 _HINTS = {
-    **dict.fromkeys(("--preset", "--profile", "-p"), _PRESET_HINT),
+    **dict.fromkeys(("--preset", "-p"), _PRESET_HINT),
+    **dict.fromkeys(("--profile", "--noise-profile"), f"{_PRESET_HINT}, and a noise profile with --noise"),
     **{f"--{name}": f"that is a preset: -c {name}" for name in ("fast", "best", "paper")},
+    "--region": "run huberden noise FILE --region X,Y,W,H --save PROFILE first, and give --noise PROFILE",
     **dict.fromkeys(("--weight", "--amount", "--level"), _STRENGTH_HINT),
     **dict.fromkeys(
         ("--force", "-f"), "--redo does finished files again, and --overwrite replaces other files"
@@ -18,7 +20,7 @@ _HEADINGS = {
     "Most runs need only": "output at recursive config strength sigma",
     "The look of a photo": "grain color-strength",
     "Files": "format quality dtype keep-dates raw exclude overwrite redo dry-run max-pixels",
-    "Noise and data": "noise-model color volume hot-pixels edge-map texture",
+    "Noise and data": "noise noise-model color volume hot-pixels edge-map texture",
     "Scores and records": "reference min-psnr report preview maps log-dir no-log",
     "The model": "regularizer a b k lambda edge-gain rho h weighting adaptive",
     "The solver": "solver tol max-iter mu relax dt backend",

@@ -7,7 +7,14 @@ from typing import Any
 import click
 
 from huberden_cli.commands.base import HelpfulCommand, typed_arguments
-from huberden_cli.commands.options import max_pixels_option, parameter_options, params_from, verbosity_options
+from huberden_cli.commands.options import (
+    max_pixels_option,
+    noise_option,
+    parameter_options,
+    params_from,
+    profile_at,
+    verbosity_options,
+)
 from huberden_cli.commands.paths import PATH
 from huberden_cli.errors import SettingsError
 
@@ -65,6 +72,7 @@ from huberden_cli.errors import SettingsError
 @click.option("--report", type=PATH, metavar="FILE", help="Write one row a file, as .csv or .jsonl.")
 @click.option("--preview", type=PATH, metavar="FILE", help="Draw before, after and the removed noise.")
 @click.option("--maps", type=PATH, metavar="DIR", help="Draw the edge weight, lambda map and method noise.")
+@noise_option
 @max_pixels_option
 @verbosity_options
 @parameter_options
@@ -89,6 +97,7 @@ def command(
     report: str | None,
     preview: str | None,
     maps: str | None,
+    noise: str | None,
     max_pixels: int,
     **settings: Any,
 ) -> None:
@@ -103,7 +112,7 @@ def command(
 
     Each output gets a JSON log beside it. Most images need no settings, or only --strength.
     """
-    params = params_from(settings)
+    params = params_from(settings).with_profile(profile_at(noise))
     _check_options(reference, min_psnr, log_dir, no_log)
 
     from huberden_cli.batch.plan.checks import check_plan
@@ -142,7 +151,8 @@ def command(
         inspect=drawings,
         keep_maps=maps is not None,
     )
-    check_plan(plan, options, side_files, settings["config"], on_cluster=scheduler is not None)
+    settings_files = (*settings["config"], noise) if noise else settings["config"]
+    check_plan(plan, options, side_files, settings_files, on_cluster=scheduler is not None)
     if plan.names_output and not overwrite:
         slips.confirm_replacing_a_neighbour(plan.tasks[0], typed_arguments(), may_ask=not dry_run)
     if not run_plan(plan, options, jobs=jobs, scheduler=scheduler, report_path=report):

@@ -1,7 +1,7 @@
 """Options that several commands share."""
 
 from collections.abc import Callable, Collection, Mapping
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
@@ -9,6 +9,9 @@ from huberden_cli import terminal
 from huberden_cli.commands.paths import PATH
 from huberden_cli.files.catalogue import DEFAULT_MAX_PIXELS
 from huberden_cli.params import SPECS, Params, Spec
+
+if TYPE_CHECKING:
+    from huberden_cli.noise.known import KnownChannels
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 _LIKELY_A_PERCENTAGE = 10
@@ -19,6 +22,13 @@ max_pixels_option = click.option(
     default=DEFAULT_MAX_PIXELS,
     metavar="N",
     help=f"Refuse to hold more pixels at once.  [default: {DEFAULT_MAX_PIXELS // 10**6} million]",
+)
+
+noise_option = click.option(
+    "--noise",
+    type=PATH,
+    metavar="PROFILE",
+    help="Use this noise profile, from huberden noise --save, instead of measuring.",
 )
 
 
@@ -66,6 +76,14 @@ def params_from(settings: Mapping[str, Any]) -> Params:
     params = load_params(settings["config"], flags)
     warn_of_percentages(params)
     return params
+
+
+def profile_at(path: str | None) -> "KnownChannels | None":
+    if path is None:
+        return None
+    from huberden_cli.profiles.file import load_profile
+
+    return load_profile(path)
 
 
 def warn_of_percentages(params: Params) -> None:

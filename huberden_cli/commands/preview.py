@@ -13,7 +13,9 @@ from huberden_cli.batch.task import STREAM
 from huberden_cli.commands.base import HelpfulCommand
 from huberden_cli.commands.options import (
     max_pixels_option,
+    noise_option,
     params_from,
+    profile_at,
     repeatable_parameter_options,
     verbosity_options,
 )
@@ -44,10 +46,13 @@ _MOST_SETTINGS = 36
     metavar="X,Y",
     help="Show this place, in pixels from the top left; may be repeated.",
 )
+@noise_option
 @max_pixels_option
 @verbosity_options
 @repeatable_parameter_options(_VARIED)
-def command(source: str, output: str, places: tuple[str, ...], max_pixels: int, **settings: Any) -> None:
+def command(
+    source: str, output: str, places: tuple[str, ...], noise: str | None, max_pixels: int, **settings: Any
+) -> None:
     """Draw crops of FILE at 100 %, with the original beside several settings and their flags.
 
     \b
@@ -58,7 +63,7 @@ def command(source: str, output: str, places: tuple[str, ...], max_pixels: int, 
     Repeat -c, --strength, --grain or --color-strength to see every combination of their values. With none
     of them, six usual settings are shown. The noise is measured on the whole picture, as denoise does it.
     """
-    points, columns = [_point(place) for place in places], _columns(settings)
+    points, columns = [_point(place) for place in places], _columns(settings | {"noise": noise})
 
     from huberden_cli.files.atomic import write_atomic
     from huberden_cli.files.picture import Picture, Plane
@@ -67,7 +72,7 @@ def command(source: str, output: str, places: tuple[str, ...], max_pixels: int, 
     from huberden_cli.preview.making import make_sheet
 
     target = format_for(output)
-    _check_output(output, [source, *settings["config"]])
+    _check_output(output, [source, *settings["config"], *filter(None, [noise])])
     picture = read_picture(
         sys.stdin.buffer.read() if source == STREAM else Path(source), max_pixels=max_pixels
     )
@@ -103,11 +108,13 @@ def _columns(settings: dict[str, Any]) -> dict[str, Params]:
     fixed = settings | dict.fromkeys(_VARIED) | {"config": ()}
     if not given:
         varied = [each for each in _USUAL if not (settings["volume"] and "config" in each)]
-    return {_flags(fixed | each): params_from(fixed | each) for each in varied}
+    profile = profile_at(settings["noise"])
+    return {_flags(fixed | each): params_from(fixed | each).with_profile(profile) for each in varied}
 
 
 def _flags(settings: dict[str, Any]) -> str:
     words = [word for config in settings["config"] for word in ("-c", config)]
+    words += ["--noise", settings["noise"]] if settings["noise"] else []
     for spec in SPECS:
         if isinstance(value := settings[spec.keyword], bool):
             words.append(spec.flag if value else f"--no-{spec.flag[2:]}")

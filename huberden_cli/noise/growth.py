@@ -33,6 +33,17 @@ class Growth(NamedTuple):
     typical: tuple[float, ...]  # for each channel, the brightness at which its noise level is reported
     is_speckle: bool = False
 
+    def compress(self, x: np.ndarray) -> np.ndarray:
+        """Evens the noise out. Here and below, x is in knees."""
+        return np.arcsinh(x) if self.is_multiplicative else np.sign(x) * (np.sqrt(1 + np.abs(x)) - 1)
+
+    def expand(self, y: np.ndarray) -> np.ndarray:
+        return np.sinh(y, dtype=float) if self.is_multiplicative else y * (np.abs(y, dtype=float) + 2)
+
+    def slope(self, x: np.ndarray) -> np.ndarray:
+        """How the noise level grows with x."""
+        return np.hypot(1, x) if self.is_multiplicative else 2 * np.sqrt(1 + np.abs(x))
+
 
 def find_growth(frames: Sequence[Frame]) -> Growth | None:
     channels = range(frames[0].pixels.shape[2])

@@ -12,6 +12,7 @@ from huberden_cli.arrays.samples import Scale
 from huberden_cli.noise.bias import is_clipped, true_tones
 from huberden_cli.noise.estimate import ROUNDING_NOISE, NoiseEstimate
 from huberden_cli.noise.features import photographic
+from huberden_cli.noise.given import with_levels
 from huberden_cli.noise.level import Noise
 from huberden_cli.noise.likeness import find_likeness
 from huberden_cli.noise.profile import NoiseProfile, find_profile
@@ -23,9 +24,13 @@ _MOST_PATCHES = 1000
 
 
 def estimate(
-    sources: Sequence[Filled], layout: ColourLayout, scale: Scale, given: float | None
+    sources: Sequence[Filled],
+    layout: ColourLayout,
+    scale: Scale,
+    given: np.ndarray | None,
+    known: Sequence[NoiseProfile] = (),
 ) -> NoiseEstimate | None:
-    """None if the image has no room for a patch."""
+    """None if the image has no room for a patch. `given` levels and `known` noise are in working units."""
     if min(sources[0].filled.shape[:2]) < PATCH:
         return None
     patches, is_whole = _sample(sources)
@@ -43,9 +48,9 @@ def estimate(
         if not is_constant:
             is_photo = photographic(own, ends[0])
             own = own[:, is_photo]
-            profile = find_profile(own, *ends)
+            profile = known[group.start] if known else find_profile(own, *ends)
         if given is not None:
-            profile = profile.with_sigma(0.0 if is_constant else given)
+            profile = profile if is_constant else with_levels(profile, given[..., group])
         elif profile.sigma <= ROUNDING_NOISE * scale.step:
             profile = replace(profile, sigma=0.0)
         profiles.append(profile)

@@ -9,6 +9,7 @@ from huberden_cli.arrays.colour import ColourLayout
 from huberden_cli.arrays.filled import Filled
 from huberden_cli.arrays.samples import Scale
 from huberden_cli.noise.estimate import ROUNDING_NOISE, NoiseEstimate
+from huberden_cli.noise.given import by_position, of_channels, typical
 from huberden_cli.noise.level import Noise
 from huberden_cli.noise.quiet_patches import find_quiet_patches, line_noise
 from huberden_cli.noise.spectra import PATCH, Survey, sample_patches, survey
@@ -18,17 +19,23 @@ _CHROMA_FLOOR = 0.446
 ChannelsAndGuides = tuple[list[Noise], list[Noise]]
 
 
-def estimate(source: Filled, layout: ColourLayout, scale: Scale, given: float | None) -> NoiseEstimate:
-    """A `given` σ is in working units."""
+def estimate(source: Filled, layout: ColourLayout, scale: Scale, given: np.ndarray | None) -> NoiseEstimate:
+    """`given` levels are (H or 1, W or 1, C), in working units."""
     channels, guides = _from_patches(source, layout, scale) or _from_lines(source, layout, scale)
     if given is None:
         floor = ROUNDING_NOISE * scale.step
         channels = [noise if noise.sigma > floor else Noise(0.0) for noise in channels]
     else:
-        typical = float(np.mean([noise.sigma for noise in channels]))
-        quietness = min(max(guides[0].sigma / typical, 3**-0.5), 1.0) if typical else 3**-0.5
-        channels = [Noise(given)] * len(channels)
-        guides = [Noise(quietness * given)] if layout.mean_guide else channels
+        usual = float(np.mean([noise.sigma for noise in channels]))
+        quietness = min(max(guides[0].sigma / usual, 3**-0.5), 1.0) if usual else 3**-0.5
+        levels, shared = of_channels(given), by_position(given)
+        if layout.rotation is not None and np.ptp(levels):
+            levels = np.sqrt(layout.rotation**2 @ levels**2)
+        channels = [
+            Noise(level, by_position=shared if layout.is_colour else by_position(given[..., n : n + 1]))
+            for n, level in enumerate(levels.tolist())
+        ]
+        guides = [Noise(quietness * typical(levels), by_position=shared)] if layout.mean_guide else channels
     return NoiseEstimate(channels, guides, np.zeros((len(channels), 2)))
 
 

@@ -24,6 +24,8 @@ class Traits:
     # A mosaic's repeating tile of colours (0 for red, 1 for green, 2 for blue) and of black levels, if known.
     pattern: np.ndarray | None = None
     black: np.ndarray | None = None
+    # Which of how many channels of one image the planes show, where each channel is a source of its own.
+    channel: tuple[int, int] = (0, 1)
 
 
 class Source(ABC):

@@ -20,8 +20,9 @@ _DIM = 0.25
 class View:
     """Of a stack, the middle plane is shown, since its ends are often empty or out of focus."""
 
-    def __init__(self, picture: Picture) -> None:
-        self._picture, self._plane = picture, picture.main_planes[len(picture.main_planes) // 2]
+    def __init__(self, picture: Picture, index: int | None = None) -> None:
+        middle = picture.main_planes[len(picture.main_planes) // 2]
+        self._picture, self._plane = picture, middle if index is None else picture.planes[index]
         self.index = picture.planes.index(self._plane)
         self._is_raw = picture.format == RAW
         self._orientation = picture.native.orientation if self._is_raw else picture.metadata.orientation

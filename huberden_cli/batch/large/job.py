@@ -58,7 +58,8 @@ def run_large(
     params = replace(options.params, workload=workload)
     layouts = [Layout(image, params.volume and not image.is_preview) for image in store.images]
     source = logs.store_digest(task.source)
-    key = logs.digest(json.dumps([source, params.as_dict(), __version__, is_zarr]).encode())[:16]
+    profile = [params.noise.digest] if params.noise else []
+    key = logs.digest(json.dumps([source, params.as_dict(), __version__, is_zarr, *profile]).encode())[:16]
     with working_on(task.output, key) as folder, TileThreads(threads) as pool:
         workers = cluster or Threads(pool, threads)
         rounds = Rounds(layouts, params, options.max_pixels, folder, workers, progress)

@@ -159,16 +159,15 @@ class Rounds:
 
     def _survey(self, series: set[tuple[int, int]]) -> None:
         new = sorted(series - self._plans.keys())
-        surveys = [
-            partial(
-                steps.survey,
-                self._source(*key),
-                replace(self._params, volume=self._layouts[key[0]].as_volumes),
-            )
-            for key in new
-        ]
+        surveys = [partial(steps.survey, self._source(*key), self._params_of(key[0])) for key in new]
         self._plans = {key: plans for key, plans in self._plans.items() if key in series}
         self._plans |= {new[index]: plans for index, plans in self._workers.run(surveys)}
+
+    def _params_of(self, image: int) -> Params:
+        layout = self._layouts[image]
+        # A reduced copy has other noise than the camera's.
+        noise = None if layout.image.is_preview else self._params.noise
+        return replace(self._params, volume=layout.as_volumes, noise=noise)
 
     def _plans_of(self, slab: _Slab) -> list[Plan]:
         shared = (

@@ -38,21 +38,21 @@ def with_axes(store: Store, max_pixels: int, as_volumes: bool = False) -> Store:
     return replace(store, images=images, warnings=warnings)
 
 
-def traits_of(layout: Layout) -> Traits:
+def traits_of(layout: Layout, series: int) -> Traits:
     image = layout.image
     along = {image.axes[axis] for axis in layout.along if image.samples.shape[axis] > 1}
+    channel = layout.place(series, 0).get(image.axes.find("C"), 0), image.length("C")
+    traits = Traits(image.photo_colors, channel=channel)
     if "Z" in along:
-        return Traits(image.photo_colors, axis="Z", spacing=image.z_spacing or 1.0)
-    return Traits(
-        image.photo_colors, axis="T" if "T" in along else "pages" if along and image.has_pages else None
-    )
+        return replace(traits, axis="Z", spacing=image.z_spacing or 1.0)
+    return replace(traits, axis="T" if "T" in along else "pages" if along and image.has_pages else None)
 
 
 class StoredSeries(Source):
     def __init__(self, layout: Layout, index: int, max_pixels: float = math.inf) -> None:
         self._layout, self._index, self._max_pixels = layout, index, max_pixels
         self.shape, self.dtype = layout.shape[1:], layout.image.samples.dtype.newbyteorder("=")
-        self.traits = traits_of(layout)
+        self.traits = traits_of(layout, index)
 
     def read(self, window: Region) -> np.ndarray:
         _, height, width = shape_of(window)

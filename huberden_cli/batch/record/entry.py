@@ -24,6 +24,7 @@ def log_entry(
 ) -> logs.Log:
     """`scores` are PSNR and mean error. `on_reading` and `on_writing` are warnings."""
     on_solving = result.warnings + _convergence_warnings(result, options.params)
+    noise = options.params.noise
     return logs.strict(
         {
             "schema": logs.SCHEMA,
@@ -33,6 +34,7 @@ def log_entry(
             "reference": task.reference,
             "sha256": digests,
             "params": options.params.as_dict(),
+            "noise_profile": noise and {"path": noise.path, "sha256": noise.digest},
             "quality": options.quality,
             "backend": result.backend,
             "seconds": round(seconds, 4),

@@ -57,6 +57,8 @@ def _noise_and_removal(outcome: TaskOutcome, removed: float) -> str:
         noise = "strength 0"
     elif params["sigma"] != "auto":
         noise = f"noise {_level(params['sigma'])} given"
+    elif outcome.log.get("noise_profile"):
+        noise = f"noise {level} by the profile"
     else:
         noise = f"noise {level} found" if high else "no noise found"
     if not removed:

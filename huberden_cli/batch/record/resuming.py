@@ -47,6 +47,9 @@ def _is_current(log: Log, task: Task, options: RunOptions) -> bool:
             return False
     except SettingsError:
         return False
+    profile, noise = log.get("noise_profile"), options.params.noise
+    if (profile.get("sha256") if isinstance(profile, dict) else profile) != (noise and noise.digest):
+        return False
     if task.is_in_place:
         return True  # Denoised in place: the input is gone, and doing it again would denoise twice.
     return (

@@ -23,13 +23,12 @@ class Compression(Step):
     overlap = 2 * KNOTS
 
     def __init__(self, growth: Growth) -> None:
+        self.growth = growth
         self.is_logarithm, self.knee, self.typical, self.is_speckle = growth
         self.name = "logarithm" if self.is_logarithm else "square root"
 
     def forward(self, frame: Frame) -> Frame:
-        x = frame.floats() / self.knee
-        y = np.arcsinh(x) if self.is_logarithm else np.sign(x) * (np.sqrt(1 + np.abs(x)) - 1)
-        return Frame(y, None, frame.corner)
+        return Frame(self.growth.compress(frame.floats() / self.knee), None, frame.corner)
 
     def back(self, solved: np.ndarray, before: Frame, after: Frame, work: Workspace) -> np.ndarray:
         for n, y in enumerate(np.moveaxis(solved, 2, 0)):
@@ -38,27 +37,23 @@ class Compression(Step):
                 y[:] = stored
                 continue
             y[~known] = 0
-            smooth = np.sinh(y, dtype=float) if self.is_logarithm else y * (np.abs(y, dtype=float) + 2)
+            smooth = self.growth.expand(y)
             smooth = self._with_flux(smooth, np.where(known, stored, 0) / self.knee, known, before.corner)
             y[:] = np.where(known, self.knee * smooth, stored)
         return solved
 
     def entries_back(self, entries: list[ChannelResult]) -> list[ChannelResult]:
-        slopes = (self.knee * self._slope(np.array(self.typical) / self.knee)).tolist()
+        slopes = (self.knee * self.growth.slope(np.array(self.typical) / self.knee)).tolist()
         return [
             replace(one, sigma=one.sigma * slope, noise=one.noise | {"by_brightness": []})
             for one, slope in zip(entries, slopes, strict=True)
         ]
 
-    def _slope(self, x: np.ndarray) -> np.ndarray:
-        """How the noise level grows with x, which is in knees."""
-        return np.hypot(1, x) if self.is_logarithm else 2 * np.sqrt(1 + np.abs(x))
-
     def _with_flux(
         self, smooth: np.ndarray, noisy: np.ndarray, known: np.ndarray, corner: tuple[int, int]
     ) -> np.ndarray:
         """First undo the bias that neighbours share. What is still missing goes where the variance is."""
-        level = self._slope(smooth)
+        level = self.growth.slope(smooth)
         bias = level if self.is_logarithm else 1
         smooth += bias * spread_out((noisy - smooth) / bias, known, corner)
         smooth += spread_out(noisy - smooth, known * np.square(level / level.max()), corner)

@@ -1,7 +1,7 @@
 """A sensor's mosaic. A stage parts its colour from its brightness, and these steps lie around that."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,6 +39,10 @@ class Mosaic(Step):
     def dark(self) -> float:
         """The root's own zero."""
         return -2 * self.sensor.knee
+
+    @property
+    def mean_black(self) -> float:
+        return float(self.black.mean())
 
     def forward(self, frame: Frame) -> Frame:
         x = frame.floats() - self._black(frame)
@@ -89,8 +93,17 @@ class Mosaic(Step):
         return self.black if self.black.size == 1 else tiled(self.black, frame.corner, frame.pixels.shape)
 
 
-def plan_mosaic(frames: Sequence[Frame], pattern: np.ndarray, traits: Traits, params: Params) -> Mosaic:
-    """Where the file gives no black level, the darkest part of the picture stands in."""
+def plan_mosaic(
+    frames: Sequence[Frame],
+    pattern: np.ndarray,
+    traits: Traits,
+    params: Params,
+    known: Callable[[Sequence[Frame], float], Sensor] | None = None,
+) -> Mosaic:
+    """Where the file gives no black level, the darkest part of the picture stands in.
+
+    `known` gives the sensor's law above that black, in place of measuring it.
+    """
     white, blocks = traits.white or math.inf, sample_blocks(frames, _CELL, 4000)
     black = quantiles(blocks.mean(axis=(1, 2)), 0.002)[:, None] if len(blocks) else np.zeros((1, 1))
     black = np.atleast_3d(black if traits.black is None else traits.black)
@@ -98,8 +111,11 @@ def plan_mosaic(frames: Sequence[Frame], pattern: np.ndarray, traits: Traits, pa
     linear = Mosaic(pattern, black, white, Sensor(0.0, math.inf, 0.0))
     if isinstance(params.sigma, float):
         return replace(linear, sensor=Sensor(params.sigma, math.inf, 0.0))
-    lights = [linear.forward(frame).hiding(~(frame.floats() < white)) for frame in frames]
-    sensor = measure_sensor(lights, math.lcm(*pattern.shape))
+    if known:
+        sensor = known(frames, linear.mean_black)
+    else:
+        lights = [linear.forward(frame).hiding(~(frame.floats() < white)) for frame in frames]
+        sensor = measure_sensor(lights, math.lcm(*pattern.shape))
     if params.lam != "auto" or params.edge_gain != "auto":  # these are for the samples as they are
         return replace(linear, sensor=Sensor(sensor.sigma, math.inf, 0.0))
     return replace(linear, sensor=sensor, is_calibrated=traits.black is not None)

@@ -1,0 +1,1 @@
+"""Noise profiles: measuring one, pooling several, and their file."""
