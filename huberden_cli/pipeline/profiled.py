@@ -137,15 +137,21 @@ def _light(frames: Sequence[Frame], group: slice) -> np.ndarray:
 def _noise_ratio(frames: Sequence[Frame], profile: NoiseProfile, group: slice) -> float:
     """The picture's noise over the profile's, as near to 1 as its calmest and busiest blocks allow."""
     own = [frame.part(slice(None), slice(None), group) for frame in frames]
-    # A mosaic's pattern is no noise, and every pattern repeats after six sites.
-    levels = [fine_levels(sample_blocks(own, side * 8, 400)[:, ::side, ::side]) for side in (1, 6)]
-    levels = [one[one > 0] for one in levels]
-    if not (profile.sigma and levels[0].size):
+    blocks = sample_blocks(own, 8, 400)
+    if not profile.sigma or not (levels := _in_sigmas(blocks, profile)).size:
         return 1.0
-    light = _light(frames, group)
-    sigma = profile.sigma * (middle(profile.curve.at(light)) if profile.curve and light.size else 1)
-    finest = sigma * float(np.hypot(profile.bands[0, 0], np.sqrt(2) * profile.bands[1, 0]))
-    calm = min(float(quantiles(one, 0.1)[0]) for one in levels if one.size)
-    busy = float(quantiles(levels[0], 0.9)[0])
-    step = float(frames[0].pixels.dtype.kind in "iu")
-    return max(min(busy / finest, 1.0), calm / max(sigma, step), 1e-300)
+    finest = float(np.hypot(profile.bands[0, 0], np.sqrt(2) * profile.bands[1, 0]))
+    busy = float(quantiles(levels, 0.9)[0]) / finest
+    # A mosaic's pattern is no noise, and it repeats after six sites.
+    apart = _in_sigmas(sample_blocks(own, 24, 400)[:, ::6, ::6], profile)
+    calm = min(float(quantiles(one, 0.1)[0]) for one in (levels, apart) if one.size)
+    # Rounding alone leaves some.
+    calm *= min(profile.sigma, 1) if frames[0].pixels.dtype.kind in "iu" else 1
+    return max(min(busy, 1.0), calm, 1e-300)
+
+
+def _in_sigmas(blocks: np.ndarray, profile: NoiseProfile) -> np.ndarray:
+    """The finest noise of each block that has any, over the profile's level at its brightness."""
+    levels = fine_levels(blocks) / profile.sigma
+    levels /= profile.curve.at(blocks.mean(axis=(1, 2))) if profile.curve else 1
+    return levels[levels > 0]
