@@ -21,7 +21,9 @@ def of_ground(planes: Sequence[np.ndarray]) -> NoiseProfile:
     """From (h, w, 1 or 3) floats, with NaN for holes. The curve has one knot, at the ground's brightness."""
     patches = [own for plane in planes if (own := _patches(plane, _MOST_PATCHES // len(planes))).size]
     if not patches:
-        raise ImageError(f"the region holds no square of {PATCH} by {PATCH} pixels that is all data")
+        raise ImageError(
+            f"the region holds no square of data that is {PATCH} pixels a side, before any enlargement"
+        )
     brightness = float(np.mean([own.mean() for own in patches]))
     noise = np.concatenate([_levelled(own) for own in patches], axis=1)
     unit = float(np.abs(noise).max())
@@ -32,6 +34,8 @@ def of_ground(planes: Sequence[np.ndarray]) -> NoiseProfile:
     channels = np.array([math.sqrt(SHARES @ spectrum_of(one[None])[0][0] ** 2) for one in noise])
     level = math.sqrt(np.mean(channels**2))
 
+    if bands[1].max() < _QUIETEST_BAND * level:  # grey, stored as RGB
+        bands[1], direction[1] = 0, 0
     rows = np.sqrt(bands**2 @ SHARES)[:, None]
     pixels = min(noise[0].size, sum(plane[..., 0].size for plane in planes))
     doubt = _EVEN + 3 / np.sqrt(2 * pixels * SHARES)

@@ -67,8 +67,8 @@ def from_json(content: Any, where: str) -> KnownNoise:
     growth, sensor, black = None, None, 0.0
     if own := fields.part("compression", "kind", "knee", "typical", "speckle"):
         is_logarithm = own.word("kind", _COMPRESSIONS) == _COMPRESSIONS[True]
-        knee = own.number("knee", 1 / largest**2 if largest < LARGEST else 1 / LARGEST, largest)
         typical = own.numbers("typical", (len(profile.channels),), -largest, largest)
+        knee = own.number("knee", max(np.abs(typical).max() / _FAR, 1 / LARGEST), largest)
         growth = Growth(is_logarithm, knee, tuple(typical.tolist()), own.switch("speckle"))
     if own := fields.part("mosaic", "black", "knee", "typical"):
         if growth or len(profile.channels) > 1:

@@ -108,6 +108,11 @@ def test_a_region_of_white_colour_noise_gives_each_channels_level():
     assert channel["sigma"] * np.array(channel["colors"]) == pytest.approx([3, 6, 9], rel=0.06)
 
 
+def test_a_region_of_grey_stored_as_rgb_has_no_colour_noise():
+    (channel,) = saved(noise_profile(np.dstack([white(np.zeros((64, 64)), 5)] * 3), region=GROUND))
+    assert channel["bands"][1] == [0] * 5
+
+
 @pytest.mark.parametrize(
     "settings",
     [{"config": "fast"}, {"config": "best"}, {"config": "paper", "tol": 0.01}, {"color": "independent"}],
