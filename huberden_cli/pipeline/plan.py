@@ -124,7 +124,7 @@ def make_plan(found: Survey, params: Params, keep_maps: bool = False) -> Plan:
         halo=math.ceil(min(halo, 1e9) / CELL) * CELL,
         entries=planned_entries(found, params, stages),
         darkest=found.darkest,
-        warnings=found.warnings,
+        warnings=[*found.warnings, *(line for step in steps for line in step.warnings)],
         is_whole=found.is_whole,
         keep_maps=keep_maps,
     )

@@ -33,6 +33,8 @@ class Step:
     name: str
     # How far around a pixel it looks.
     overlap = 0
+    # What the survey's sample gave it to tell the user.
+    warnings: tuple[str, ...] = ()
 
     def forward(self, frame: Frame) -> Frame | None:
         """What the solver is to see, or None if there is nothing to do here."""

@@ -1,4 +1,4 @@
-"""Hot and dead pixels: single samples far from their neighbours, which share none of the excess."""
+"""Hot and dead pixels, salt and pepper, and a renderer's fireflies: the step that replaces specks."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,43 +7,56 @@ import numpy as np
 
 from huberden_cli.arrays.frame import Frame, as_floats, sample_blocks
 from huberden_cli.arrays.workspace import Workspace
-from huberden_cli.noise.fine import rise, usual_spike
+from huberden_cli.noise.fine import usual_spike
 from huberden_cli.pipeline.steps.base import Step, Tally
+from huberden_cli.pipeline.steps.speck_census import MARGIN, has_many_specks, learn_rule
+from huberden_cli.pipeline.steps.specks import LIMIT, Rule, find_specks
 
-# An outlier passes its neighbours by this multiple of what noise and detail do: about 7σ for white noise.
-# Unasked, only far plainer ones are set aside.
-_ASKED, _UNASKED = 5.0, 15.0
-# The most of a peak's height that its nearest neighbours may share. A star 1.2 pixels wide gives them 0.14.
-_SHOULDER = 0.06
+HINT = "many single pixels stand far from their neighbours, and were not removed: --hot-pixels replaces them"
+# Unasked, only far plainer specks are set aside.
+_UNASKED = 3 * LIMIT
+# When asked, a group is followed this far, and specks that hid behind others get another pass.
+_REACH, _PASSES = 5, 3
 _BAND_SAMPLES = 1 << 18
-_REACH = 2
-_DOWN, _RIGHT = np.mgrid[-_REACH : _REACH + 1, -_REACH : _REACH + 1].reshape(2, -1)
-_NEAREST = np.abs(_DOWN) + np.abs(_RIGHT) == 1
-_RING = np.maximum(np.abs(_DOWN), np.abs(_RIGHT))
+_NO_SPECKS = Rule(1e30, 1e30)
 
 
 @dataclass(frozen=True)
 class HotPixels(Step):
-    """Outliers are replaced before the noise is measured. Unless `remove`, they come back as they were."""
+    """Specks are replaced before the noise is measured. Unless `remove`, they come back as they were."""
 
-    spikes: tuple[float, ...]  # for each channel, how far ordinary samples pass their neighbours
+    rules: tuple[Rule, ...]  # for each channel; none if the step only carries a warning
     remove: bool
+    warnings: tuple[str, ...] = ()
     name = "hot pixels"
 
     def forward(self, frame: Frame) -> Frame | None:
-        pixels = frame.pixels
+        after = frame
+        likely: np.ndarray | None = None
+        for _ in range(_PASSES if self.remove else 1):
+            if (pixels := self._repaired(after, likely)) is after.pixels:
+                break
+            after = replace(frame, pixels=pixels)
+            if self.remove and len(self.rules) > 1:
+                # A firefly is in every colour, though it may be plain in only one.
+                likely = np.logical_or.reduce(_replaced(frame, after), axis=2)
+        return None if after is frame else after
+
+    def _repaired(self, frame: Frame, likely: np.ndarray | None) -> np.ndarray:
+        pixels, margin = frame.pixels, _REACH if self.remove else MARGIN
         height, width, _ = pixels.shape
         band = max(16, _BAND_SAMPLES // width)
-        for channel, spike in enumerate(self.spikes):
+        for channel, rule in enumerate(self.rules):
             for top in range(0, height, band):
-                rows = _reflected(top, min(top + band, height), height)
-                at = (rows[:, None], _reflected(0, width, width), np.array(channel))
+                rows = _reflected(top - margin, min(top + band, height) + margin, height)
+                at = (rows[:, None], _reflected(-margin, width + margin, width), np.array(channel))
                 values = as_floats(frame.pixels[at], None if frame.visible is None else frame.visible[at])
-                down, right, repaired = _outliers(values, spike, _ASKED if self.remove else _UNASKED)
-                if len(down):
+                found = find_specks(values, margin, rule, None if likely is None else likely[at[:2]])
+                if len(found.at):
+                    down, right = np.divmod(found.at, values.shape[1])
                     pixels = pixels.copy() if pixels is frame.pixels else pixels
-                    pixels[top + down, right, channel] = repaired
-        return None if pixels is frame.pixels else replace(frame, pixels=pixels)
+                    pixels[top + down - margin, right - margin, channel] = found.repaired
+        return pixels
 
     def back(self, solved: np.ndarray, before: Frame, after: Frame, work: Workspace) -> np.ndarray:
         if not self.remove:
@@ -62,46 +75,31 @@ def _replaced(before: Frame, after: Frame) -> np.ndarray:
 
 
 def find_hot_pixels(frames: Sequence[Frame], remove: bool) -> HotPixels | None:
-    """None if there is no call to search the frames."""
-    pixels = frames[0].pixels
-    side = min(16, *pixels.shape[:2])
-    if side < 5 or (not remove and (side < 16 or frames[0].is_photo)):
+    """None if there is no call to search the frames, and nothing to say of them."""
+    height, width, channels = frames[0].pixels.shape
+    dtype = frames[0].pixels.dtype
+    if min(height, width) < (5 if remove else 16):
         return None
-    spikes, is_seen = [], False
-    for n in range(pixels.shape[2]):
-        blocks = sample_blocks([frame.channel(n) for frame in frames], side, 256)
-        spikes.append(usual_spike(blocks, pixels.dtype) if len(blocks) else np.inf)
-        if pixels.dtype == np.uint8 and len(blocks):
-            is_seen |= len(_outliers(blocks.reshape(-1, side), spikes[-1], _UNASKED)[0]) >= 4
-    # At 8 bits a few strays cannot steer the estimate, so the search is saved.
-    return HotPixels(tuple(spikes), remove) if remove or is_seen or pixels.dtype != np.uint8 else None
 
+    def blocks_of(channel: int, side: int, most: int) -> np.ndarray:
+        return sample_blocks([frame.channel(channel) for frame in frames], min(side, height, width), most)
 
-def _outliers(padded: np.ndarray, spike: float, limit: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The rows and columns of the outliers inside a margin of `_REACH`, and their neighbours' medians."""
-    found = []
-    for sign in (1, -1):
-        values = sign * padded
-        down, right = np.nonzero(rise(values[1:-1, 1:-1]) > limit * spike)
-        window = values[down[:, None] + _REACH + _DOWN, right[:, None] + _REACH + _RIGHT]
-        # Hidden neighbours count as the dimmest of the rest.
-        window = np.where(np.isnan(window), np.fmin.reduce(window, axis=1, keepdims=True), window)
-        nearest, inner, outer = (
-            np.sort(window[:, part], axis=1) for part in (_NEAREST, _RING == 1, _RING == 2)
-        )
-        peak, ground = window[:, window.shape[1] // 2], outer[:, 8]
-        shoulder = nearest[:, 1:3].mean(axis=1) - ground
-        is_narrow = shoulder < _SHOULDER * (peak - ground) + spike
-        # Texture, lines and bright shot noise raise other samples nearby as well.
-        is_alone = peak - inner[:, -2] > limit * np.maximum(outer[:, -3] - ground, spike)
-        is_line_end = (np.minimum(inner[:, -1], outer[:, -1]) - ground) > 0.5 * (peak - ground)
-        chosen = is_narrow & is_alone & ~is_line_end
-        found.append((down[chosen], right[chosen], sign * inner[chosen, 3]))
-    down, right, repaired = (np.concatenate(parts) for parts in zip(*found, strict=True))
-    return down, right, repaired
+    if remove:
+        samples = (blocks_of(n, 24, 256) for n in range(channels))
+        return HotPixels(tuple(learn_rule(one, dtype) if len(one) else _NO_SPECKS for one in samples), True)
+    rules, is_seen = [], False
+    for n in range(0 if frames[0].is_photo else channels):
+        blocks = blocks_of(n, 16, 256)
+        spike = usual_spike(blocks, dtype) if len(blocks) else None
+        rules.append(_NO_SPECKS if spike is None else Rule(spike, spike, _UNASKED))
+        # At 8 bits a few strays cannot steer the estimate, so the search is saved.
+        is_seen = is_seen or dtype != np.uint8 or len(find_specks(blocks, MARGIN, rules[-1]).at) >= 4
+    blocks = blocks_of(channels // 2, 16, 80)
+    warnings = (HINT,) if len(blocks) and has_many_specks(blocks, dtype) else ()
+    return HotPixels(tuple(rules) if is_seen else (), False, warnings) if is_seen or warnings else None
 
 
 def _reflected(start: int, stop: int, length: int) -> np.ndarray:
-    """start..stop with its margins, mirrored without repeating the border, lest that hide an outlier."""
-    positions = np.abs(np.arange(start - _REACH, stop + _REACH))
+    """start..stop, mirrored without repeating the border, lest that hide a speck."""
+    positions = np.arange(start, stop) % max(2 * (length - 1), 1)
     return np.minimum(positions, 2 * (length - 1) - positions)

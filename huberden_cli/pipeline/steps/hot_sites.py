@@ -1,7 +1,7 @@
 """Hot and dead sites in a mosaic."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class HotSites(HotPixels):
     """A site must stand out twice: from its neighbours, once their colours have been brought to one level,
     and from the sites of its own colour, which a small coloured thing raises too."""
 
-    pattern: np.ndarray
+    pattern: np.ndarray = field(kw_only=True)
 
     def forward(self, frame: Frame) -> Frame | None:
         levelled = _levelled(frame, self.pattern)
@@ -36,7 +36,7 @@ class HotSites(HotPixels):
         alike = np.sort(np.where(sites[around] == sites[own], values[around], np.nan), axis=1)
         count = np.isfinite(alike).sum(axis=1, keepdims=True)
         low, usual, high = np.take_along_axis(alike, (count * _RANKS).astype(int), axis=1).T
-        is_hot = np.abs(values[own][:, 0] - usual) > _APART * np.maximum(high - low, self.spikes[0])
+        is_hot = np.abs(values[own][:, 0] - usual) > _APART * np.maximum(high - low, self.rules[0].spike)
         pixels = frame.pixels.copy()
         pixels[rows[is_hot], columns[is_hot], 0] = usual[is_hot]
         return replace(frame, pixels=pixels) if is_hot.any() else None
@@ -44,7 +44,7 @@ class HotSites(HotPixels):
 
 def find_hot_sites(frames: Sequence[Frame], pattern: np.ndarray) -> HotSites | None:
     found = find_hot_pixels([_levelled(frame, pattern) for frame in frames], remove=True)
-    return HotSites(found.spikes, True, pattern) if found else None
+    return HotSites(found.rules, True, pattern=pattern) if found else None
 
 
 def _levelled(frame: Frame, pattern: np.ndarray) -> Frame:
