@@ -86,7 +86,9 @@ def test_hot_pixels_are_kept_or_removed_and_stars_spared():
     hot = np.zeros(plain.shape, bool)
     hot[::13, 5::17] = True
     noisy = np.where(hot, 60_000, plain)
-    kept, removed = denoise(noisy), denoise(noisy, hot_pixels=True)
+    with pytest.warns(UserWarning, match="--hot-pixels"):
+        kept = denoise(noisy)
+    removed = denoise(noisy, hot_pixels=True)
     assert (kept.image[hot] == 60_000).all() and kept.channels[0].hot_pixels == 0
     assert kept.channels[0].sigma == pytest.approx(denoise(plain).channels[0].sigma, rel=0.05)
     np.testing.assert_array_equal(kept.image[~hot], removed.image[~hot])
