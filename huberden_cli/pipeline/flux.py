@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from huberden_cli.pipeline import leftover
 from huberden_cli.pipeline.entries import solved_entries
 from huberden_cli.pipeline.ledger import Account
 from huberden_cli.pipeline.plan import Plan
@@ -40,6 +41,10 @@ def results_of(plan: Plan, account: Account) -> tuple[list[Result], list[Move]]:
             channel.mean_change, channel.hot_pixels = float(change), int(count)
             channel.steps = sorted(steps, key=ORDER.index)
         warnings = [*plan.warnings]
+        # An unfinished solve has a warning of its own.
+        is_judged = plane in account.blocks and all(channel.converged for channel in channels)
+        if is_judged and leftover.is_noise_left(np.hstack(account.blocks[plane])):
+            warnings.append(leftover.WARNING)
         if sums["cut"].any():
             warnings.append(f"values that {rounding.dtype} cannot hold were clipped, and any NaN became 0")
         else:

@@ -24,11 +24,14 @@ class Account:
     outcomes: list[Outcome] = field(default_factory=list)  # for each solve of each stage
     backend: str = "numpy"
     steps: dict[int, dict[str, Tally]] = field(default_factory=dict)  # for each plane
+    blocks: dict[int, list[np.ndarray]] = field(default_factory=dict)  # for each watched plane
 
     def add(self, report: Report, planes: range) -> None:
         self.tiles += 1
         self.outcomes = list(map(together, self.outcomes, report.outcomes)) or report.outcomes
         self.backend = "numba" if report.backend == "numba" else self.backend
+        for plane, blocks in report.blocks.items():
+            self.blocks.setdefault(plane, []).append(blocks)
         for plane, steps in zip(planes, report.steps, strict=True):
             for name, tally in steps.items():
                 sums = self.steps.setdefault(plane, {}).setdefault(name, {})

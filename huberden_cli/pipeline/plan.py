@@ -11,6 +11,7 @@ from huberden_cli.arrays.tiles import ALIGNMENT, Box, Span, Tile, Tiling, cut
 from huberden_cli.params import PDE_SOLVERS, Params
 from huberden_cli.pipeline.backend import choose_backend
 from huberden_cli.pipeline.entries import planned_entries
+from huberden_cli.pipeline.leftover import Watch, plan_watch
 from huberden_cli.pipeline.result import ChannelResult
 from huberden_cli.pipeline.source import Source
 from huberden_cli.pipeline.stages.base import Stage
@@ -53,6 +54,7 @@ class Plan:
     darkest: np.ndarray
     warnings: list[str]
     is_whole: bool  # whether the survey saw all that there is
+    watch: Watch | None = None  # for noise that is left
     keep_maps: bool = False
     attempt: int = 0
 
@@ -126,6 +128,7 @@ def make_plan(found: Survey, params: Params, keep_maps: bool = False) -> Plan:
         darkest=found.darkest,
         warnings=[*found.warnings, *(line for step in steps for line in step.warnings)],
         is_whole=found.is_whole,
+        watch=plan_watch(found, params),
         keep_maps=keep_maps,
     )
 

@@ -31,6 +31,8 @@ class Report:
     rim: Rim = field(default_factory=list)
     # For each plane that it owns: the steps that acted, by name, with their tallies.
     steps: list[dict[str, Tally]] = field(default_factory=list)
+    # For each watched plane: some blocks, before and after.
+    blocks: dict[int, np.ndarray] = field(default_factory=dict)
 
 
 @dataclass
@@ -63,6 +65,9 @@ def _solve(plan: Plan, source: Source, tile: Tile, work: Workspace, observe: Obs
         image, tallies = _back(passages[n], solved[n], outer.owned[1:], work)
         pixels.append(image)
         report.steps.append(tallies)
+        if plan.watch and (plane := tile.spans[0].first + n) in plan.watch.planes:
+            stored = next(before for step, before, _ in passages[n] if step.name == "rounding")
+            report.blocks[plane] = plan.watch.blocks(stored, image, outer.owned[1:], plan.rounding)
         own_maps.append({name: _map_back(passages[n], own[n])[outer.inner[1:]] for name, own in maps.items()})
     maps = {name: np.stack([own[name] for own in own_maps]) for name in maps}
     return Solved(outer.owned, pixels[0][None] if len(pixels) == 1 else np.stack(pixels), maps, report)
