@@ -67,10 +67,10 @@ class Watch:
 def plan_watch(found: Survey, params: Params) -> Watch | None:
     """None if the settings ask for noise to stay, or say how much there is."""
     is_gentle = params.strength < 1 or params.color_strength < 1 or params.grain > 0
-    if is_gentle or params.sigma != "auto" or not params.follows_noise:
+    if is_gentle or params.sigma != "auto" or params.noise or not params.follows_noise:
         return None
     # A mosaic's colours would pass for noise.
-    if found.mosaic or found.traits.is_mosaic:
+    if found.is_mosaic or found.traits.is_mosaic:
         return None
     count, height, width, _ = found.shape
     apart = math.ceil(count / _PLANES)

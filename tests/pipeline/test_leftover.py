@@ -5,7 +5,7 @@ import pytest
 from scenes import sample
 from scipy.ndimage import gaussian_filter
 
-from huberden_cli import denoise
+from huberden_cli import denoise, noise_profile
 from huberden_cli.pipeline import plan as planning
 from huberden_cli.pipeline import survey
 from huberden_cli.pipeline.leftover import WARNING
@@ -41,7 +41,7 @@ def test_a_noisy_rim_earns_it_when_the_middle_is_denoised(monkeypatch):
     monkeypatch.setattr(
         survey,
         "measure_noise",
-        lambda images, params, layout: measure(images, replace(params, sigma=30.0), layout),
+        lambda images, params, *rest: measure(images, replace(params, sigma=30.0), *rest),
     )
     assert denoise(image, "fast").warnings == [WARNING]
 
@@ -57,6 +57,10 @@ def test_it_comes_once_for_a_stack_in_tiles_of_another_scale(blind, monkeypatch)
 )
 def test_noise_that_was_asked_for_earns_none(blind, settings):
     assert denoise(phantom(), **settings).warnings == []
+
+
+def test_a_profile_earns_none(blind):
+    assert denoise(phantom(), noise=noise_profile(phantom(), region=(0, 180, 64, 64))).warnings == []
 
 
 def test_hidden_noise_earns_none(blind):
