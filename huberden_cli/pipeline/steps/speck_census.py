@@ -96,7 +96,9 @@ def _stuck_value(blocks: np.ndarray, found: Specks, sign: int, noise: float) -> 
 def _heights(blocks: np.ndarray, found: Specks, noise: float) -> np.ndarray:
     """In each one's own block's spikes, since noise may grow with the light."""
     own = np.maximum(noise_spikes(blocks), noise)[found.at // blocks[0].size]
-    return np.abs(found.values - found.repaired) / own
+    # The paper that shows through a letter is far from its neighbours, but not from its block.
+    usual = np.sort(blocks.reshape(len(blocks), -1))[found.at // blocks[0].size, blocks[0].size // 2]
+    return np.minimum(np.abs(found.values - found.repaired), np.abs(found.values - usual)) / own
 
 
 def _is_stuck(found: Specks, stuck: dict[int, float]) -> np.ndarray:
