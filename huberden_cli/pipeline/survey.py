@@ -186,8 +186,9 @@ def _take_as_mosaic(found: Survey, params: Params, profile: Profiled | None) -> 
         if pattern is None or (seen is not None and seen.shape == pattern.shape):
             pattern = seen
         # Repeated pixels, as in a bar code, have peaks in their spectrum too.
-        if not (is_mosaic or (shows_one and not find_repetition(found.frames, is_noisy=True))):
-            return False
+        is_mosaic = is_mosaic or (shows_one and not find_repetition(found.frames, is_noisy=True))
+    if not is_mosaic:
+        return False
     found.is_mosaic = True
     if profile:
         profile.check_mosaic(True)
