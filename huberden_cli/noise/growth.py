@@ -56,7 +56,7 @@ def find_growth(frames: Sequence[Frame]) -> Growth | None:
     if len(blocks) < _FEWEST_BLOCKS or np.mean(blocks[:, 1:] == blocks[:, :-1]) > _MOST_TIES:
         return None
     means, fine, coarse = blocks.mean(axis=(1, 2)), fine_levels(blocks), fine_levels(blocks[:, ::2, ::2])
-    bins = np.array_split(np.argsort(means), _BINS)
+    bins = np.array_split(np.argsort(means, kind="stable"), _BINS)
     brightness, level = np.array([[middle(means[n]), quantiles(fine[n], 0.35)[0]] for n in bins]).T
     whiteness = middle(np.array([middle(fine[n]) / max(middle(coarse[n]), 1e-300) for n in bins]))
     if level.min() <= 0 or whiteness < _WHITENESS:

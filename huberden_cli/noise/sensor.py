@@ -19,7 +19,7 @@ from huberden_cli.noise.profile import NoiseProfile
 
 # Blocks hold whole periods of the pattern, and are at least this wide.
 _LEAST_SIDE, _MOST_BLOCKS = 6, 20_000
-_BINS, _FEWEST_BLOCKS = 8, 8
+_BINS, _FEWEST_BLOCKS, _FEWEST_IN_A_BIN = 8, 8, 4
 # The shares of the blocks that are taken to hold noise alone. They are chosen anew after each fit.
 _CALM, _CALM_IN_A_BIN, _FEWEST_CALM, _ROUNDS = 0.08, 0.01, 100, 4
 _TRIAL_SIDE = 96
@@ -49,8 +49,10 @@ def measure_sensor(frames: Sequence[Frame], period: int) -> Sensor:
     found = np.hstack([_along_components(*pair) for pair in (halves, halves[::-1])])
     signals, variances, lights, detail = found.clip(0)
     # Every brightness has its say, by its calmest blocks. The bins are narrowest in the shadows.
-    bins = np.split(np.argsort(signals), (len(signals) * np.linspace(0, 1, _BINS + 1)[1:-1] ** 2).astype(int))
-    calm = everywhere = np.concatenate([n[_least(detail[n], _CALM_IN_A_BIN, 2)] for n in bins])
+    # Clipped signals would tie, and how NumPy orders ties depends on the processor.
+    order = np.argsort(found[0], kind="stable")
+    bins = np.split(order, (len(signals) * np.linspace(0, 1, _BINS + 1)[1:-1] ** 2).astype(int))
+    calm = everywhere = np.concatenate([n[_least(detail[n], _CALM_IN_A_BIN, _FEWEST_IN_A_BIN)] for n in bins])
     for _ in range(_ROUNDS):
         gain, knee = _likeliest(signals[calm], variances[calm])
         calm = np.union1d(everywhere, _least(detail / (lights + knee), _CALM, _FEWEST_CALM))
@@ -68,7 +70,7 @@ def _along_components(blocks: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 
 def _least(values: np.ndarray, share: float, fewest: int) -> np.ndarray:
-    return np.argsort(values)[: max(round(share * len(values)), fewest)]
+    return np.argsort(values, kind="stable")[: max(round(share * len(values)), fewest)]
 
 
 def _likeliest(signals: np.ndarray, variances: np.ndarray) -> tuple[float, float]:

@@ -103,7 +103,7 @@ def is_noise_left(blocks: np.ndarray) -> bool:
     if np.count_nonzero(is_left & is_white) >= max(_FEWEST, _SOME * len(level)):
         return True
     # Blocks that are burnt out or blank say nothing of the noise.
-    order = np.argsort(level)[np.count_nonzero(level == 0) :]
+    order = np.argsort(level, kind="stable")[np.count_nonzero(level == 0) :]
     plainest = order[: len(order) // 3]
     return bool(
         len(plainest) >= _FEWEST

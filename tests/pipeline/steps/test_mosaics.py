@@ -33,11 +33,11 @@ each_pattern = pytest.mark.parametrize("pattern", PATTERNS.values(), ids=PATTERN
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-def shoot(electrons, pattern):
+def shoot(electrons, pattern, seed=0):
     """Each site's colour, its true value and its stored one."""
     height, width, _ = electrons.shape
     sites = np.tile(pattern, (height, width))[:height, :width]
-    light, rng = np.take_along_axis(electrons, sites[..., None], 2)[..., 0], np.random.default_rng(0)
+    light, rng = np.take_along_axis(electrons, sites[..., None], 2)[..., 0], np.random.default_rng(seed)
     stored = rng.normal(BLACK + GAIN * rng.poisson(light), READ)
     return sites, BLACK + GAIN * light, np.rint(stored).clip(0, WHITE).astype(np.uint16)
 
@@ -80,8 +80,9 @@ def test_an_unknown_pattern_is_left_alone():
 
 
 @each_pattern
-def test_gain_and_read_noise_are_found_blind(pattern):
-    noise = solved(shoot(SCENE, pattern)[2], pattern, "fast")[1].channels[0].noise
+@pytest.mark.parametrize("seed", [0, 10, 11])
+def test_gain_and_read_noise_are_found_blind(pattern, seed):
+    noise = solved(shoot(SCENE, pattern, seed)[2], pattern, "fast")[1].channels[0].noise
     assert (noise["gain"], noise["read_noise"]) == pytest.approx((GAIN, READ), rel=0.2)
 
 
