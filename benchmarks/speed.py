@@ -14,6 +14,7 @@ import tempfile
 import time
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from datasets import load, psnr
@@ -167,6 +168,16 @@ def backends(images: list[np.ndarray], folder: Path) -> None:
         )
 
 
+def first_run(images: list[np.ndarray], folder: Path) -> None:
+    table("whole command, seconds", "first run", "later runs")
+    source = save(images, folder, 1024, 1024, ".png")
+    for preset in ("default", "fast", "best"):
+        command = command_for(source, folder / "out.png", "--backend", "numba", "-c", preset)
+        with mock.patch.dict(os.environ, XDG_CACHE_HOME=str(folder / preset)):
+            first, later = (launch(*command)[0] for _ in range(2))
+        print(f"| 1024×1024, {preset} | {first:.1f} | {later:.2f} |", flush=True)
+
+
 def scaling(images: list[np.ndarray], folder: Path) -> None:
     table("whole command", "seconds", "ns a pixel", "peak MB")
     for height, width in ((3000, 4000), (9487, 12649)):
@@ -178,7 +189,7 @@ def scaling(images: list[np.ndarray], folder: Path) -> None:
 
 
 def main() -> None:
-    parts = ["arrays", "best", "files", "backends", "scaling"]
+    parts = ["arrays", "best", "files", "backends", "first", "scaling"]
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
@@ -218,6 +229,8 @@ def main() -> None:
             files(images, folder, tuned(BASELINE), [(256, 256, ".png"), (3000, 4000, ".jpg")])
         if "backends" in arguments.parts:
             backends(images, folder)
+        if "first" in arguments.parts:
+            first_run(images, folder)
         if "scaling" in arguments.parts:
             scaling(images, folder)
 

@@ -1,5 +1,7 @@
 """The twin of `SplitBregman`."""
 
+from collections.abc import Callable
+
 from huberden_cli.compiled import LANES
 from huberden_cli.compiled import bregman_layout as at
 from huberden_cli.compiled.bregman_rows import (
@@ -33,66 +35,69 @@ from huberden_cli.compiled.simd import (
 )
 
 
-def advance(
-    ring: Pointer, columns: Pointer, f: Pointer, weight: Pointer, edges: Pointer, shares: Pointer,
-    sums: Pointer, u: Pointer, lines: Pointer, dual_rows: Pointer, dual_columns: Pointer,
-    form: int, has_edges: int, width: int, height: int, stride: int, slot_count: int, is_first: int,
-    iterations: int, sweeps: int, top: int, bottom: int, mu: float, follows: float, omega: float,
-    fidelity: float, relax: float, a: float, b: float, c: float, k: float, inside: float,
-) -> None:  # fmt: skip
-    """All the iterations in one pass down the tile, each stage a row behind the last, to stay in cache.
+def advance(form: int) -> Callable[..., None]:
+    """The kernel for one form of the shrink step, which is compiled without what the others need."""
 
-    A last stage measures rows top..bottom−1. If the ring holds only the rows in flight, it also hands out
-    u, and p on the four rows and then the four columns that `lines` names.
-    """
-    pitch, stages, is_passing = at.PLANES * stride, 2 * sweeps + 1, slot_count < height + 2
-    last_stage, numbers = stages * iterations, (fidelity, relax, a, b, c, inside, mu)
-    for front in range(-2, height + last_stage):
-        below, slot = (front + 2) % slot_count * pitch, (front + 1) % slot_count * pitch
-        if is_first and front < height:
-            if 0 <= front + 1 < height:
-                copy_row(f, (front + 1) * width, ring, below + at.F * stride, width, stride, 0.0)
-                copy_row(weight, (front + 1) * width, ring, below + at.WEIGHT * stride, width, stride, 1.0)
-                for axis in range(2 * has_edges):
-                    first = (axis * height + front + 1) * width
-                    copy_row(edges, first, ring, below + (at.ACROSS + axis) * stride, width, stride, 0.0)
-                begin_row(ring, below, stride, fidelity, mu, follows)
-            else:
-                clear(ring, below, pitch)
+    def kernel(
+        ring: Pointer, columns: Pointer, f: Pointer, weight: Pointer, edges: Pointer, shares: Pointer,
+        sums: Pointer, u: Pointer, lines: Pointer, dual_rows: Pointer, dual_columns: Pointer,
+        has_edges: int, width: int, height: int, stride: int, slot_count: int, is_first: int,
+        iterations: int, sweeps: int, top: int, bottom: int, mu: float, follows: float, omega: float,
+        fidelity: float, relax: float, a: float, b: float, c: float, k: float, inside: float,
+    ) -> None:  # fmt: skip
+        """All the iterations in one pass down the tile, each stage a row behind the last, to stay in cache.
 
-        for stage in range(min(front, last_stage) + 1):
-            slots = ((slot or slot_count * pitch) - pitch, slot, below)
-            row, step = front - stage, stage % stages
-            place = (row, height, stride)
-            if row < height and stage == last_stage:
-                if top <= row < bottom:
-                    measure_row(
-                        (ring, columns, sums), slots, place, (fidelity, a, b, c, k), has_edges, inside
+        A last stage measures rows top..bottom−1. If the ring holds only the rows in flight, it also hands out
+        u, and p on the four rows and then the four columns that `lines` names.
+        """
+        if form != at.GENERAL:
+            has_edges, inside = int(form == at.DIRECTED), 0.0
+        pitch, stages, is_passing = at.PLANES * stride, 2 * sweeps + 1, slot_count < height + 2
+        last_stage, numbers = stages * iterations, (fidelity, relax, a, b, c, inside, mu)
+        for front in range(-2, height + last_stage):
+            below, slot = (front + 2) % slot_count * pitch, (front + 1) % slot_count * pitch
+            if is_first and front < height:
+                if 0 <= front + 1 < height:
+                    copy_row(f, (front + 1) * width, ring, below + at.F * stride, width, stride, 0.0)
+                    copy_row(
+                        weight, (front + 1) * width, ring, below + at.WEIGHT * stride, width, stride, 1.0
                     )
-                if is_passing:
-                    copy(ring, slot + at.U * stride + LANES, u, row * width, width)
-                    _hand_out_dual(ring, slot, place, width, lines, dual_rows, dual_columns)
-            elif row < height:
-                if is_first and stage == 0:
-                    link_row(ring, columns, slots, place, has_edges, fidelity, omega)
-                if step == 0:
-                    split_row(ring, slot + at.TARGET * stride, slot + at.SPLIT_TARGET * stride, stride)
-                if step < 2 * sweeps:
-                    _sweep(ring, slots, (row + step) & 1, stride, omega, shares[stage - stage // stages])
+                    for axis in range(2 * has_edges):
+                        first = (axis * height + front + 1) * width
+                        copy_row(edges, first, ring, below + (at.ACROSS + axis) * stride, width, stride, 0.0)
+                    begin_row(ring, below, stride, fidelity, mu, follows)
                 else:
-                    # Nothing can go on from a run that kept only the rows in flight.
-                    is_last = stage == last_stage - 1
-                    ending = (is_last, is_last and is_passing)
-                    # Constant arguments, so that each form is compiled without what it does not need.
-                    if form == at.FOLLOWING:
-                        _shrink(ring, columns, slots, place, ending, at.FOLLOWING, 0, numbers)
-                    elif form == at.DIRECTED:
-                        _shrink(ring, columns, slots, place, ending, at.DIRECTED, 1, numbers)
+                    clear(ring, below, pitch)
+
+            for stage in range(min(front, last_stage) + 1):
+                slots = ((slot or slot_count * pitch) - pitch, slot, below)
+                row, step = front - stage, stage % stages
+                place = (row, height, stride)
+                if row < height and stage == last_stage:
+                    if top <= row < bottom:
+                        measure_row(
+                            (ring, columns, sums), slots, place, (fidelity, a, b, c, k), has_edges, inside
+                        )
+                    if is_passing:
+                        copy(ring, slot + at.U * stride + LANES, u, row * width, width)
+                        _hand_out_dual(ring, slot, place, width, lines, dual_rows, dual_columns)
+                elif row < height:
+                    if is_first and stage == 0:
+                        link_row(ring, columns, slots, place, has_edges, fidelity, omega)
+                    if step == 0:
+                        split_row(ring, slot + at.TARGET * stride, slot + at.SPLIT_TARGET * stride, stride)
+                    if step < 2 * sweeps:
+                        _sweep(ring, slots, (row + step) & 1, stride, omega, shares[stage - stage // stages])
                     else:
-                        _shrink(ring, columns, slots, place, ending, at.GENERAL, has_edges, numbers)
-                if step == 2 * sweeps - 1:
-                    join_row(ring, slot + at.SPLIT_U * stride, slot + at.U * stride, stride)
-            slot, below = slots[0], slot
+                        # Nothing can go on from a run that kept only the rows in flight.
+                        is_last = stage == last_stage - 1
+                        ending = (is_last, is_last and is_passing)
+                        _shrink(ring, columns, slots, place, ending, form, has_edges, numbers)
+                    if step == 2 * sweeps - 1:
+                        join_row(ring, slot + at.SPLIT_U * stride, slot + at.U * stride, stride)
+                slot, below = slots[0], slot
+
+    return kernel
 
 
 @inlined

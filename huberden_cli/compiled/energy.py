@@ -31,20 +31,6 @@ def measure_row(
     has_edges: int, inside: float,
 ) -> None:  # fmt: skip
     """Add the energy and its excess, for one row's counted columns, to the sums."""
-    # Constant arguments, so that each form is compiled without what it does not need.
-    if inside:
-        _measure(arrays, slots, place, numbers, has_edges, True)
-    elif has_edges:
-        _measure(arrays, slots, place, numbers, 1, False)
-    else:
-        _measure(arrays, slots, place, numbers, 0, False)
-
-
-@inlined
-def _measure(
-    arrays: tuple[Pointer, ...], slots: Slots, place: Place, numbers: tuple[float, ...],
-    has_edges: int, inside: bool,
-) -> None:  # fmt: skip
     (ring, columns, sums), (row, height, stride), (fidelity, a, b, c, k) = arrays, place, numbers
     start, around, up, down = slots[1], mirrored(slots, row, height), slots[0] - slots[1], slots[2] - slots[1]
     energies = excesses = residuals = zero = filled(ring, 0)

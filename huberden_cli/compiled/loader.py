@@ -5,6 +5,7 @@ whatever it finds on disk. So the code is stored here under a checksum, and load
 """
 
 import ctypes
+import gc
 import logging
 import os
 import threading
@@ -14,7 +15,7 @@ from contextlib import suppress
 from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,7 +30,7 @@ _HIDDEN_ARGUMENTS = [ctypes.c_void_p] * 2
 _UNUSED = (ctypes.c_void_p * 2)()
 
 _log = logging.getLogger("huberden")
-_loaded: dict[tuple[str, tuple[str, ...]], Callable[..., None]] = {}
+_loaded: dict[tuple[str, "_Variant"], Callable[..., None]] = {}
 _owners: list[object] = []  # machine code lives only as long as the object that mapped it
 _waits: list[float] = []
 _lock = threading.Lock()
@@ -39,39 +40,52 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
 
 
-def run(name: str, *arguments: np.ndarray | int | float) -> None:
-    """Call the kernel `module.function` without the GIL. Arrays arrive as pointers to their first sample."""
+class _Variant(NamedTuple):
+    kinds: tuple[str, ...]  # of the arguments
+    form: int | None
+
+
+def run(name: str, *arguments: np.ndarray | int | float, form: int | None = None) -> None:
+    """Call the kernel `module.function` without the GIL. Arrays arrive as pointers to their first sample.
+
+    With a `form`, that function is given it and returns the kernel.
+    """
     kinds = tuple(
         a.dtype.char if isinstance(a, np.ndarray) else "float" if isinstance(a, float) else "int"
         for a in arguments
     )
-    kernel = _loaded.get((name, kinds)) or _load(name, kinds)
+    variant = _Variant(kinds, form)
+    kernel = _loaded.get((name, variant)) or _load(name, variant)
     kernel(*(a.ctypes.data if isinstance(a, np.ndarray) else a for a in arguments))
 
 
-def _load(name: str, kinds: tuple[str, ...]) -> Callable[..., None]:
+def _load(name: str, variant: _Variant) -> Callable[..., None]:
     with _lock:
-        if (name, kinds) not in _loaded:
+        if (name, variant) not in _loaded:
             try:
-                _loaded[name, kinds] = _callable(name, kinds)
+                _loaded[name, variant] = _callable(name, variant)
             except MemoryError:
                 raise
             except Exception as error:  # numba and llvmlite fail in many ways, none of them documented
                 cause = next(iter(str(error).strip().splitlines()), type(error).__name__)
                 raise KernelError(f"the compiled kernels cannot run here ({cause})") from error
-        return _loaded[name, kinds]
+        return _loaded[name, variant]
 
 
-def _callable(name: str, kinds: tuple[str, ...]) -> Callable[..., None]:
-    types = [_SCALARS.get(kind, ctypes.c_void_p) for kind in kinds]
-    path = store.path_for(name, (kinds, processor()))
+def _callable(name: str, variant: _Variant) -> Callable[..., None]:
+    types = [_SCALARS.get(kind, ctypes.c_void_p) for kind in variant.kinds]
+    path = store.path_for(name, (variant, processor()))
     code = store.read(path) if path else None
     if code is not None:
         return _linked(code, types)
-    began = time.monotonic()
+    began, collects = time.monotonic(), gc.isenabled()
+    # numba makes millions of small objects, which the collector would go over again and again.
+    gc.disable()
     try:
-        return _built(name, kinds, types, path)
+        return _built(name, variant, types, path)
     finally:
+        if collects:
+            gc.enable()
         _waits.append(time.monotonic() - began)
 
 
@@ -80,10 +94,10 @@ def seconds_compiling() -> float:
     return sum(_waits)
 
 
-def _built(name: str, kinds: tuple[str, ...], types: list[Any], path: Path | None) -> Callable[..., None]:
-    function = _compile(name, kinds)
+def _built(name: str, variant: _Variant, types: list[Any], path: Path | None) -> Callable[..., None]:
+    function = _compile(name, variant)
     try:
-        code = _machine_code(function, len(kinds))
+        code = _machine_code(function, len(types))
         kernel = _linked(code, types)
     except Exception:  # all of that leans on numba's internals, and the function's address does not
         _log.debug("kernel %s cannot be kept", name, exc_info=True)
@@ -111,7 +125,7 @@ def _say_once(message: str) -> None:
     _log.info(message)
 
 
-def _compile(name: str, kinds: tuple[str, ...]) -> Any:
+def _compile(name: str, variant: _Variant) -> Any:
     import numba
 
     if getattr(numba.config, "DISABLE_JIT", False):
@@ -121,14 +135,14 @@ def _compile(name: str, kinds: tuple[str, ...]) -> Any:
         if store.cache_folder()
         else "set XDG_CACHE_HOME to a folder that you alone can write, to do this only once"
     )
-    _say_once(f"compiling the fast kernels, which can take up to a minute; {once}")
+    _say_once(f"compiling the fast kernels, which takes some seconds; {once}")
     module, _, function = name.partition(".")
     scalars = {"int": numba.int64, "float": numba.float64}
-    signature = numba.void(
-        *(scalars[k] if k in scalars else numba.types.CPointer(numba.from_dtype(np.dtype(k))) for k in kinds)
-    )
+    kinds = (scalars.get(k) or numba.types.CPointer(numba.from_dtype(np.dtype(k))) for k in variant.kinds)
     source = getattr(import_module(f"huberden_cli.compiled.{module}"), function)
-    return numba.cfunc(signature, error_model="numpy")(source)
+    return numba.cfunc(numba.void(*kinds), error_model="numpy")(
+        source if variant.form is None else source(variant.form)
+    )
 
 
 def _machine_code(function: Any, arguments: int) -> bytes:

@@ -98,18 +98,9 @@ class CompiledSplitBregman(Solver):
         shares = np.array([scheme.shares(done) for done in range(self._done - iterations, self._done)], float)
         sums, lines = np.zeros((2, LANES)), np.array(rim_lines(box, (height, width)), np.int64)
         arrays = (self._ring, self._columns, *self._inputs, shares, sums, self.u, lines, *self._rim)
-        counts = (
-            self._shrink,
-            self._has_edges,
-            width,
-            *self._size,
-            slots,
-            is_first,
-            iterations,
-            scheme.sweeps,
-        )
+        counts = (self._has_edges, width, *self._size, slots, is_first, iterations, scheme.sweeps)
         steps = (scheme.mu, scheme.follows_weight, scheme.omega, problem.fidelity, self.options.relax)
         numbers = map(float, (*steps, penalty.a, penalty.b, penalty.c, penalty.k, problem.inside))
         measured_rows = box[0].indices(height)[:2] if measures else (0, 0)
-        run("bregman.advance", *arrays, *counts, *measured_rows, *numbers)
+        run("bregman.advance", *arrays, *counts, *measured_rows, *numbers, form=self._shrink)
         return Measure(*sums.sum(axis=1).tolist())

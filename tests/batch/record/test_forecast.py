@@ -40,7 +40,7 @@ def test_one_image_leaves_compiling_out_of_its_forecast(clock, capsys, monkeypat
     monkeypatch.setattr(loader, "_built", slowly)
     monkeypatch.setattr(loader, "processor", lambda: ("any", ""))
     display = progress.ImageProgress("slow.png")
-    loader._callable("never.kept", ())
+    loader._callable("never.kept", loader._Variant((), None))
     clock.now += 2
     display(0.25)
     assert capsys.readouterr().err == "slow.png: 25%, about 6.0 s left\n"
