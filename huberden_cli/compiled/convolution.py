@@ -3,87 +3,94 @@
 from huberden_cli.compiled import LANES
 from huberden_cli.compiled.convolution_layout import BLOCK, COMPRESS, MOST_LOGIT, RECTIFY
 from huberden_cli.compiled.simd import (
+    HAS_LONG_REGISTERS,
     Pointer,
     Vector,
     filled,
     inlined,
     inverse_sqrt,
     load,
+    load_like,
     maximum,
     minimum,
     store,
     unweave,
     weave,
+    zeros_of,
 )
+
+# Samples in each running sum.
+_RUN = 4 * LANES if HAS_LONG_REGISTERS else LANES
+_run_of_zeros = zeros_of(_RUN)
 
 
 def convolve(
-    source: Pointer, weights: Pointer, bias: Pointer, taps: Pointer, scratch: Pointer,
+    source: Pointer, weights: Pointer, bias: Pointer, taps: Pointer, transformed: Pointer, sums: Pointer,
     other: Pointer, out: Pointer,
     rows: int, channels: int, columns: int, tap_count: int, is_winograd: int, activation: int, has_other: int,
     source_row: int, other_row: int, other_channel: int, out_row: int, out_channel: int,
 ) -> None:  # fmt: skip
-    """`taps` are the offsets of the samples that one product reads."""
+    """`taps` are the offsets of the samples that one product reads. `sums` is laid out like rows of `out`."""
     products, group = (6, 4) if is_winograd else (1, 1)
-    sums, step = 6 * source_row, BLOCK * LANES
+    step = channels * out_channel
     for top in range(0, rows, group):
         if is_winograd:
-            _transform(source, top * source_row, scratch, source_row)
-        data, start = (scratch, 0) if is_winograd else (source, top * source_row)
-        for x in range(0, columns, LANES):
-            for first in range(0, channels, BLOCK):
-                for product in range(products):
-                    at = (first * products + product * BLOCK) * tap_count
-                    _multiply(
-                        data,
-                        start + product * source_row + x,
-                        taps,
-                        tap_count,
-                        weights,
-                        at,
-                        scratch,
-                        sums + product * step,
-                    )
-                for channel in range(first, first + BLOCK):
-                    own = sums + (channel - first) * LANES
-                    if is_winograd:
-                        _transform_back(scratch, own, step)
-                    for row in range(top, min(top + group, rows)):
-                        value = load(scratch, own + (row - top) * step) + bias[channel]
-                        if activation == COMPRESS:
-                            value = _compressed(
-                                value * load(other, row * other_row + x), 2 * channel < channels
-                            )
-                        else:
-                            if activation == RECTIFY:
-                                value = maximum(value, 0)
-                            if has_other:
-                                value += load(other, row * other_row + channel * other_channel + x)
-                        store(out, row * out_row + channel * out_channel + x, value)
+            _transform(source, top * source_row, transformed, source_row)
+        data, start = (transformed, 0) if is_winograd else (source, top * source_row)
+        # One product at a time, so that its weights stay in the nearest cache.
+        for product in range(products):
+            arrays, sizes, x = (data, taps, weights, sums), (channels, tap_count, out_channel), 0
+            while x < columns:
+                places = (
+                    start + product * source_row + x,
+                    product * channels * tap_count,
+                    product * step + x,
+                )
+                if _RUN > LANES and columns - x > _RUN - LANES:
+                    _multiply(_run_of_zeros(data), arrays, places, sizes)
+                    x += _RUN
+                else:
+                    _multiply(filled(data, 0), arrays, places, sizes)
+                    x += LANES
+        for channel in range(channels):
+            own, offset = channel * out_channel, bias[channel]
+            if is_winograd:
+                for x in range(own, own + columns, LANES):
+                    _transform_back(sums, x, step)
+            for row in range(top, min(top + group, rows)):
+                line, beside = own + (row - top) * step, row * other_row
+                for x in range(0, columns, LANES):
+                    value = load(sums, line + x) + offset
+                    if activation == COMPRESS:
+                        value = _compressed(value * load(other, beside + x), 2 * channel < channels)
+                    else:
+                        if activation == RECTIFY:
+                            value = maximum(value, 0)
+                        if has_other:
+                            value += load(other, beside + channel * other_channel + x)
+                    store(out, row * out_row + own + x, value)
 
 
 @inlined
 def _multiply(
-    data: Pointer,
-    start: int,
-    taps: Pointer,
-    tap_count: int,
-    weights: Pointer,
-    at: int,
-    sums: Pointer,
-    into: int,
+    zero: Vector, arrays: tuple[Pointer, ...], places: tuple[int, ...], sizes: tuple[int, ...]
 ) -> None:
-    a = b = c = d = filled(data, 0)
-    for tap in range(tap_count):
-        samples, w = load(data, start + taps[tap]), at + BLOCK * tap
-        a += weights[w] * samples
-        b += weights[w + 1] * samples
-        c += weights[w + 2] * samples
-        d += weights[w + 3] * samples
-    store(sums, into, a)
-    store(sums, into + LANES, b)
-    store(sums, into + 2 * LANES, c)
-    store(sums, into + 3 * LANES, d)
+    """Every output channel, for as many columns as `zero` has lanes."""
+    (data, taps, weights, sums), (start, at, into), (channels, tap_count, step) = arrays, places, sizes
+    for _ in range(0, channels, BLOCK):
+        a = b = c = d = zero
+        for tap in range(tap_count):
+            samples = load_like(zero, data, start + taps[tap])
+            a += weights[at] * samples
+            b += weights[at + 1] * samples
+            c += weights[at + 2] * samples
+            d += weights[at + 3] * samples
+            at += BLOCK
+        store(sums, into, a)
+        store(sums, into + step, b)
+        store(sums, into + 2 * step, c)
+        store(sums, into + 3 * step, d)
+        into += BLOCK * step
 
 
 @inlined

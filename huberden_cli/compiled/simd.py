@@ -14,6 +14,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from huberden_cli.compiled import LANES
+from huberden_cli.compiled.loader import processor
 
 # Inside a kernel these are LLVM values, which Python's types cannot describe.
 Vector: TypeAlias = Any
@@ -24,6 +25,8 @@ intrinsic: Any = numba.extending.intrinsic
 # Fused multiply-add and refined reciprocals, but no reordering of sums.
 _FLAGS = ("contract", "arcp", "afn", "nsz")
 _INDEX = ir.IntType(32)
+# Four running sums keep AVX2 or NEON busy. AVX-512 holds each in one register, and needs longer ones.
+HAS_LONG_REGISTERS = "+avx512f" in processor()[1]
 
 
 def inlined(function: Callable[..., Any]) -> Any:
@@ -32,15 +35,16 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 
 class VectorType(types.Type):
-    def __init__(self, element: Any) -> None:
-        self.element = element
-        super().__init__(f"Vector({element})")
+    def __init__(self, element: Any, lanes: int = LANES) -> None:
+        self.element, self.lanes = element, lanes
+        super().__init__(f"Vector({element}, {lanes})")
 
 
 @register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: VectorType) -> None:
-        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.element).get_value_type(), LANES))
+        element = manager.lookup(kind.element).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(element, kind.lanes))
 
 
 def shuffle(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
@@ -52,7 +56,7 @@ def _widen(context: Any, builder: Any, value: Any, kind: Any, target: VectorType
         return value
     empty = ir.Constant(context.get_value_type(target), ir.Undefined)
     first = builder.insert_element(empty, context.cast(builder, value, kind, target.element), _INDEX(0))
-    return shuffle(builder, first, empty, [0] * LANES)
+    return shuffle(builder, first, empty, [0] * target.lanes)
 
 
 def _lanewise(functions: list[Any], emit: Callable[[Any, Any, Any], Any]) -> None:
@@ -108,8 +112,29 @@ def load(_typing: Any, pointer: Any, index: Any) -> Any:
 
 
 @intrinsic
+def load_like(_typing: Any, kind: Any, pointer: Any, index: Any) -> Any:
+    """As many samples as the first argument has lanes."""
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, values[1], values[2], kind), align=1)
+
+    return kind(kind, pointer, types.intp), emit
+
+
+def zeros_of(lanes: int) -> Any:
+    """A function that gives a vector of zeros in its pointer's precision. `lanes` must be a power of two."""
+
+    @intrinsic
+    def zeros(_typing: Any, pointer: Any) -> Any:
+        kind = VectorType(pointer.dtype, lanes)
+        return kind(pointer), lambda context, *_: ir.Constant(context.get_value_type(kind), None)
+
+    return zeros
+
+
+@intrinsic
 def store(_typing: Any, pointer: Any, index: Any, vector: Any) -> Any:
-    kind = VectorType(pointer.dtype)
+    kind = VectorType(pointer.dtype, vector.lanes)
 
     def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         builder.store(values[2], _address(context, builder, values[0], values[1], kind), align=1)

@@ -16,34 +16,34 @@ def _steps(maps: np.ndarray) -> tuple[int, int]:
 
 class CompiledLayer(layers.Layer):
     def _arranged(self, weight: np.ndarray) -> np.ndarray:
-        """[block of outputs, row of the filter, input, column of the filter, output in the block]."""
+        """[Winograd's product, block of outputs, row of the filter, input, column, output in the block]."""
+        products = weight[None]
         if self.size == 3:
-            weight = np.einsum("mr,oirc->oimc", WINOGRAD_FILTER, weight)
-        return weight.reshape(-1, BLOCK, *weight.shape[1:]).transpose(0, 3, 2, 4, 1)
+            products = np.einsum("mr,oirc->moic", WINOGRAD_FILTER, weight)[..., None, :]
+        return products.reshape(len(products), -1, BLOCK, *products.shape[2:]).transpose(0, 1, 4, 3, 5, 2)
 
     def apply(
         self, source: np.ndarray, out: np.ndarray, work: Workspace, other: np.ndarray | None = None
     ) -> None:
-        (row_step, channel_step), inputs, is_winograd = _steps(source), source.shape[1], self.size == 3
-        rows = np.arange(1 if is_winograd else self.size, dtype=np.int64) * row_step
+        (row_step, channel_step), inputs, products = _steps(source), source.shape[1], len(self.weight)
+        rows = np.arange(self.weight.shape[2], dtype=np.int64) * row_step
         taps = (
             rows[:, None, None] + np.arange(inputs)[:, None] * channel_step + np.arange(self.size)
-        ).reshape(-1)
-        scratch = work.array(
-            "layer.transformed", (len(WINOGRAD_FILTER) * (row_step + BLOCK * LANES),), np.float32
+        ).ravel()
+        transformed = work.array("layer.transformed", (products * row_step + LANES,), np.float32)
+        sums = work.array("layer.sums", (products, out.shape[1], _steps(out)[1]), np.float32)
+        arrays = (
+            source,
+            self.weight,
+            self.bias,
+            taps,
+            transformed,
+            sums,
+            out if other is None else other,
+            out,
         )
-        arrays = (source, self.weight, self.bias, taps, scratch, out if other is None else other, out)
-        steps = (row_step, *_steps(arrays[5]), *_steps(out))
-        run(
-            "convolution.convolve",
-            *arrays,
-            *out.shape,
-            len(taps),
-            is_winograd,
-            self.activation,
-            other is not None,
-            *steps,
-        )
+        form = (len(taps), products > 1, self.activation, other is not None)
+        run("convolution.convolve", *arrays, *out.shape, *form, row_step, *_steps(arrays[6]), *_steps(out))
 
 
 def fold(source: np.ndarray, out: np.ndarray) -> None:
