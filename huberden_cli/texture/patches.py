@@ -10,7 +10,7 @@ from operator import iadd
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from huberden_cli.compiled.patch_layout import REACH, SIZE, STEADYING, WINDOW
+from huberden_cli.compiled.patch_layout import GROUP, REACH, SIZE, STEADYING, WINDOW
 
 _GROUPS_AT_ONCE = 256
 
@@ -19,11 +19,11 @@ def pad(image: np.ndarray, value: float) -> np.ndarray:
     return np.pad(np.ascontiguousarray(image), REACH, constant_values=value)
 
 
-def find_groups(guide: np.ndarray, rows: np.ndarray, columns: np.ndarray, size: int) -> np.ndarray:
-    """For the patch at each of rows × columns, the positions of the `size` most like it, itself included."""
+def find_groups(guide: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """For the patch at each of rows × columns, the positions of the `GROUP` most like it, itself included."""
     padded, span = pad(guide, np.inf), 2 * REACH
     width, stride = guide.shape[1], padded.shape[1]
-    groups = np.empty((len(rows), len(columns), size), np.int64)
+    groups = np.empty((len(rows), len(columns), GROUP), np.int64)
     for number, row in enumerate(rows):
         # Indexed [line of the patch, shift down, shift right, column].
         shifted = sliding_window_view(padded[row : row + span + SIZE - 1], (span, width))[:, :span].swapaxes(
@@ -35,9 +35,9 @@ def find_groups(guide: np.ndarray, rows: np.ndarray, columns: np.ndarray, size: 
             squares += np.square(difference, out=difference)
         distances = squares.reshape(-1, width).T[columns + np.arange(SIZE)[:, None]].sum(axis=0)
         distances[:, REACH * span + REACH] = -1
-        down, right = np.divmod(np.argpartition(distances, size - 1, axis=1)[:, :size], span)
+        down, right = np.divmod(np.argpartition(distances, GROUP - 1, axis=1)[:, :GROUP], span)
         groups[number] = (row + down) * stride + columns[:, None] + right
-    return groups.reshape(-1, size)
+    return groups.reshape(-1, GROUP)
 
 
 def mix_groups(noisy: np.ndarray, guide: np.ndarray, groups: np.ndarray, ridges: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from huberden_cli.arrays.blur import blur
 from huberden_cli.arrays.colour import ColourLayout
 from huberden_cli.arrays.tiles import Span, Tile
 from huberden_cli.arrays.workspace import Workspace
-from huberden_cli.compiled.patch_layout import SIZE
+from huberden_cli.compiled.patch_layout import GROUP, SIZE
 from huberden_cli.noise.level import Noise
 from huberden_cli.texture import patches, patches_compiled
 from huberden_cli.texture.settings import settings_for
@@ -18,8 +18,8 @@ from huberden_cli.weights.plan import Channel
 HALO = 32
 # A smaller image cannot fill a group of similar patches.
 SMALLEST_SIDE = 2 * SIZE
-# Patches in a group, and pixels between groups.
-_GROUP, _STEP, _LONE_STEP, _COARSE_STEP = 32, 7, 5, 6
+# Pixels between groups.
+_STEP, _LONE_STEP, _COARSE_STEP = 7, 5, 6
 # The Gaussians, in pixels, that pool brightness and the first result's detail.
 _BRIGHTNESS_RHO, _EMPTY_RHO = 2.0, 4.0
 # Groups in emptier areas would count for too little to be worth their time.
@@ -53,7 +53,7 @@ def make_pilot(
             # A little of the noise is let back in, for the sake of the texture smoothed away with it.
             likeness = guide + settings.searched * layout.guides(rests)[channel.leader]
             searches = zip(spectra.whitened(likeness), grids, strict=False)
-            groups = [method.find_groups(plane, *grid, _GROUP) for plane, grid in searches]
+            groups = [method.find_groups(plane, *grid) for plane, grid in searches]
             levels = _noise_levels(channel.noise, guide, tile, work)
         spread = levels * (strength * (channel.noise.sigma or channel.sigma))
         owns, noises = (spectra.whitened(planes[channel.index]) for planes in (first, rests))
@@ -62,7 +62,7 @@ def make_pilot(
             ridge, filtered = settings.filters[scale]
             middles = np.ix_(*((corners + SIZE // 2) << scale for corners in grids[scale]))
             chosen = busy[middles].ravel() > _LEAST_BUSY
-            ridges = np.maximum(ridge * _GROUP * spread[middles].ravel()[chosen] ** 2, 1e-30)
+            ridges = np.maximum(ridge * GROUP * spread[middles].ravel()[chosen] ** 2, 1e-30)
             mixed = method.mix_groups(own + filtered * rest, own, groups[scale][chosen], ridges)
             changes.append(np.subtract(mixed, own, out=mixed))
         change = spectra.joined(changes)

@@ -96,15 +96,13 @@ def test_a_tile_is_measured_as_its_rows_pass(box, inside, directed, shape, dtype
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), PRECISIONS)
-@pytest.mark.parametrize(("shape", "size"), [((16, 16), 48), ((45, 53), 32)])
-def test_similar_patches(shape, size, dtype, tolerance):
+@pytest.mark.parametrize("shape", [(16, 16), (45, 53)])
+def test_similar_patches(shape, dtype, tolerance):
     generator = np.random.default_rng(1)
     guide, noisy = generator.normal(size=(2, *shape)).astype(dtype)
     rows, columns = (np.r_[0 : length - 8 : 5, length - 8] for length in shape)
-    groups = similar_patches.find_groups(guide, rows, columns, size)
-    np.testing.assert_array_equal(
-        np.sort(patch_calls.find_groups(guide, rows, columns, size)), np.sort(groups)
-    )
+    groups = similar_patches.find_groups(guide, rows, columns)
+    np.testing.assert_array_equal(np.sort(patch_calls.find_groups(guide, rows, columns)), np.sort(groups))
     ridges = generator.uniform(20, 90, len(groups)).astype(dtype)
     found, expected = (
         module.mix_groups(noisy, guide, groups, ridges) for module in (patch_calls, similar_patches)

@@ -66,6 +66,26 @@ print(loader.processor(), round(float(values.max())))
     assert done.stdout.strip() == "('generic', '') 1"
 
 
+def test_the_kernels_for_other_processors_registers_agree_with_numpy_too(tmp_path):
+    code = """
+import numpy as np
+from huberden_cli.arrays.workspace import Workspace
+from huberden_cli.compiled import simd
+from huberden_cli.texture import patches, patches_compiled
+from huberden_cli.weights.network import EdgeNetwork
+simd.HAS_LONG_REGISTERS = not simd.HAS_LONG_REGISTERS
+planes, at = np.random.default_rng(0).normal(size=(3, 24, 296)).astype(np.float32), np.arange(0, 16, 5)
+found = []
+for backend, method in (("numpy", patches), ("numba", patches_compiled)):
+    network = EdgeNetwork(np.zeros(16, np.float32), 3, backend)
+    groups = np.sort(method.find_groups(planes[0], at, at))
+    mixed = method.mix_groups(planes[1], planes[0], groups, np.full(len(groups), 40.0))
+    found.append((network.shares(planes, np.zeros((2, 6, 74), np.float32), Workspace()), groups, mixed))
+print(max(np.abs(one - other).max() for one, other in zip(*found)))
+"""
+    assert float(python("-c", code, XDG_CACHE_HOME=str(tmp_path)).stdout) < 1e-4
+
+
 @pytest.fixture
 def cold(monkeypatch, tmp_path):
     """No kernel is loaded or stored, and `auto` wants them for any job."""
