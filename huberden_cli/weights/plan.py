@@ -64,6 +64,7 @@ class TileSize(NamedTuple):
 
     sides: dict[str, int]  # for each backend
     reach: float = 1.0  # the share of the usual halo that a border is felt across
+    least_halo: int = 0
 
 
 class Weigher(Protocol):

@@ -94,7 +94,8 @@ class Stage(ABC):
                 # Smoothing leaves differences of a few hundredths of σ, which a smaller k does not see.
                 curvature = min(curvature, channel.penalty.b + channel.penalty.c / (0.2 * channel.sigma))
             reach = max(reach, math.sqrt(2 * min(curvature, 1e3) / channel.fidelity))
-        return max(0.5 * reach * math.log(1 / self.params.tol), 2 * CELL) * self.tile_size.reach
+        felt = max(0.5 * reach * math.log(1 / self.params.tol), 2 * CELL) * self.tile_size.reach
+        return max(felt, self.tile_size.least_halo)
 
     def problem(self, channel: Channel, f: np.ndarray, weights: Weights) -> Problem:
         is_inside = self.params.weighting == "inside"
