@@ -16,9 +16,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from huberden_cli.arrays.workspace import Workspace
+from huberden_cli.noise.profile import NoiseProfile
 from huberden_cli.params import Params
 from huberden_cli.pipeline.in_memory import restore_image
 from huberden_cli.weights.network import WEIGHTS_FILE, EdgeNetwork
+from huberden_cli.weights.network_inputs import spectrum_code
 
 SIDE = 512
 # Pixels for each output position of a layer.
@@ -68,7 +70,8 @@ def onnx_runtime(*inputs: np.ndarray) -> tuple[float, float]:
 def main() -> None:
     generator, work = np.random.default_rng(0), Workspace()
     planes, matrix = generator.standard_normal((3, SIDE, SIDE), np.float32), np.ones((1024, 1024), np.float32)
-    levels, spectrum = np.zeros((2, SIDE // 4, SIDE // 4), np.float32), np.full(10, -0.27, np.float32)
+    levels, white = np.zeros((2, SIDE // 4, SIDE // 4), np.float32), NoiseProfile.white(20, 3)
+    spectrum = spectrum_code(white.bands, white.direction)
     image = np.moveaxis(20 * planes + 100 * (np.arange(SIDE) // 40 % 2), 0, 2).astype(np.float32)
     filters = {name.split(".")[0]: x for name, x in np.load(WEIGHTS_FILE).items() if x.ndim == 4}
     work_a_pixel = sum(x.size / _PIXELS.get(name, 16) for name, x in filters.items())

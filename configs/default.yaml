@@ -8,7 +8,7 @@ color: rgb                   # rgb (one shared edge map), independent or ycc
 edge_map: auto               # learned or formula; auto is learned wherever that applies
 texture: false               # true adds the slower stage that keeps fine texture
 volume: false                # true couples a stack's planes along Z, or else time
-hot_pixels: false            # true replaces isolated outliers first
+hot_pixels: false            # true replaces hot pixels, salt and pepper, and fireflies first
 dtype: same                  # the output's type: same, uint8, uint16 or float32
 
 # The energy

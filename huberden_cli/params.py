@@ -169,7 +169,7 @@ class Params:
     texture: bool = _param(False, Spec("texture", "Run the slower stage that keeps fine texture.", "switch"))
     volume: bool = _param(False, Spec("volume", "Couple a stack's planes along Z, or else time.", "switch"))
     hot_pixels: bool = _param(
-        False, Spec("hot_pixels", "Replace isolated hot and dead pixels first.", "switch")
+        False, Spec("hot_pixels", "Replace hot pixels, salt and pepper, and fireflies first.", "switch")
     )
     dtype: str = _param(
         "same",

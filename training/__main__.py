@@ -51,16 +51,12 @@ def main() -> None:
     if arguments.only in (None, "noise_level"):
         torch.manual_seed(arguments.seed)
         estimator = noise_level.NoiseLevel()
-        for number, (count, steps, rate) in enumerate(noise_level.ROUNDS, 1):
-            data = noise_level.records(examples, scaled(count), arguments.work)
-            train(
-                estimator,
-                estimator.hidden(),
-                partial(noise_level.loss, estimator, data, arguments.seed + number - 1),
-                scaled(steps),
-                rate,
-                arguments.work / f"noise_level-{number}.pt",
-            )
+        for number, (counts, steps, rate) in enumerate(noise_level.ROUNDS, 1):
+            counts = {kind: thousands * arguments.share for kind, thousands in counts.items()}
+            data = [noise_level.records(examples, grid, counts, arguments.work) for grid in noise_level.GRIDS]
+            loss = partial(noise_level.loss, estimator, data, arguments.seed + number - 1)
+            checkpoint = arguments.work / f"noise_level-{number}.pt"
+            train(estimator, estimator.hidden(), loss, scaled(steps), rate, checkpoint)
         export.noise_level(estimator, arguments.into)
     if arguments.only in (None, "edge_map"):
         torch.manual_seed(arguments.seed)

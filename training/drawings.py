@@ -166,9 +166,9 @@ def phantom(rng: Generator, size: int) -> np.ndarray:
     return ndimage.gaussian_filter(np.clip(image, 0, 1), rng.uniform(0.3, 1.2), axes=(0, 1))
 
 
-def glints(rng: Generator, size: int) -> np.ndarray:
+def glints(rng: Generator, size: int, narrowest: float, widest: float) -> np.ndarray:
     """(size, size, 1): a few pinpoints of light, each with a height of about 1."""
-    width = log_uniform(rng, 0.6, 1.9)
+    width = log_uniform(rng, narrowest, widest)
     lit = (rng.random((size, size)) < log_uniform(rng, 8e-4, 5e-3)) * np.exp(
         0.5 * rng.normal(size=(size, size))
     )
@@ -189,3 +189,37 @@ def unevenness(rng: Generator, size: int) -> np.ndarray:
     loud = np.tanh((field - np.quantile(field, rng.uniform(0.15, 0.93))) / softness)
     loud = (loud - loud.min()) / np.ptp(loud)
     return loud if rng.random() < 0.12 else log_uniform(rng, 1.8, 7) ** (loud - 1)
+
+
+def leaves(rng: Generator, size: int) -> np.ndarray:
+    """Foliage, flowers or a crowd from afar: small things of a few colours, which hide each other."""
+    palette = rng.uniform(0, 1, (rng.integers(2, 6), 3)) ** rng.uniform(1, 2.5)
+    image, finest = np.zeros((2 * size, 2 * size, 3)) + 0.3 * palette[0], log_uniform(rng, 0.7, 3)
+    for _ in range(rng.integers(5, 12)):
+        cover = clouds(rng, 2 * size, finest * log_uniform(rng, 1, 4)) + 0.5 * clouds(rng, 2 * size, size / 3)
+        image[cover > rng.uniform(0.4, 1.6)] = rng.choice(palette) * rng.uniform(0.15, 1.2)
+    image *= np.exp(0.25 * clouds(rng, 2 * size, finest * log_uniform(rng, 1, 10)))[..., None]
+    return np.minimum(image.reshape(size, 2, size, 2, 3).mean(axis=(1, 3)), 1)
+
+
+def weave(rng: Generator, size: int) -> np.ndarray:
+    """(size, size, 1), around 0: the ribs of cloth, a fence or a roof, which bend with its folds."""
+    rows, columns = np.indices((size, size), np.float32)
+    pattern = np.zeros((size, size))
+    for _ in range(rng.integers(1, 5)):
+        angle, pitch = rng.uniform(0, np.pi), log_uniform(rng, 2.4, 10) / (2 * np.pi)
+        along = (
+            rows * np.cos(angle) + columns * np.sin(angle) + rng.uniform(0, 3) * clouds(rng, size, size / 6)
+        )
+        area = clouds(rng, size, size / 5) > rng.uniform(-0.3, 0.8)
+        pattern[area] = log_uniform(rng, 0.06, 0.5) * np.cos(along[area] / pitch)
+    return pattern[..., None]
+
+
+def falling_light(rng: Generator, size: int) -> np.ndarray:
+    """(size, size, 1): a plain surface, lit from one side or in patches."""
+    rows, columns = np.indices((size, size)) / size
+    turn = rng.uniform(0, 2 * np.pi)
+    light = rows * np.cos(turn) + columns * np.sin(turn) + rng.choice([0, 0.4]) * clouds(rng, size, size / 5)
+    light = ((light - light.min()) / np.ptp(light)) ** rng.uniform(0.8, 2)
+    return light[..., None] + log_uniform(rng, 0.002, 0.3)

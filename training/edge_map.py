@@ -43,13 +43,19 @@ _SECOND = {
 # The third adds noise that follows position or direction, mosaics, pinpoints, and steps far above the noise.
 _THIRD = {
     "white": 0.56, "uneven": 0.09, "mosaic": 0.08, "glints": 0.06, "streaked": 0.04, "smeared": 0.025,
-    "band_limited": 0.02, "echoes": 0.015, "back_projected": 0.015, "film": 0.02, "photomultiplied": 0.025,
-    "coarse": 0.01, "chart": 0.02, "noisy_page": 0.01,
+    "band_limited": 0.02, "echoes": 0.015, "back_projected": 0.015, "film": 0.03, "photomultiplied": 0.025,
+    "coarse": 0.01, "chart": 0.02, "noisy_page": 0.01, "woven": 0.04,
 }  # fmt: skip
+# The fourth adds the smallest highlights.
+_FOURTH = {"sparkles": 0.14, "white": 0.7, "real": 0.16, "streaked": 0.06}
+# The fifth dwells on noise that resembles those highlights, or the strokes of a picture.
+_FIFTH = {"photomultiplied": 0.14, "shot": 0.2, "brushed": 0.16}
 ROUNDS = (
     Round(0, 30_000, 0.012, MIXTURE),
     Round(40_000, 16_000, 0.006, MIXTURE | _SECOND),
-    Round(60_000, 22_000, 0.005, MIXTURE | _SECOND | _THIRD, is_told_direction=True),
+    Round(60_000, 21_000, 0.004, MIXTURE | _SECOND | _THIRD, is_told_direction=True),
+    Round(90_000, 20_000, 0.003, MIXTURE | _SECOND | _THIRD | _FOURTH, is_told_direction=True),
+    Round(120_000, 9000, 0.002, MIXTURE | _SECOND | _THIRD | _FOURTH | _FIFTH, is_told_direction=True),
 )
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from huberden_cli.noise.network import Answer
 from training.edge_map import EdgeMap, shares
 from training.noise_level import NoiseLevel
 from training.trust import Trust
@@ -33,13 +34,13 @@ def edge_map(network: EdgeMap, root: Path) -> None:
 def noise_level(network: NoiseLevel, root: Path) -> None:
     torch.manual_seed(0)
     given = {
-        "patches": torch.randn(20, network.embed.in_features) * 0.3,
+        "patches": torch.randn(25, network.embed.in_features) * 0.3,
         "knots": torch.rand(9, 10),
-        "nearness": torch.softmax(torch.randn(9, 20), 0),
+        "nearness": torch.softmax(torch.randn(9, 25), 0),
     }
-    levels, summary = network(*(x[None] for x in given.values()))
+    answer = zip(Answer._fields, network(*(x[None] for x in given.values())), strict=True)
     _save(root / "huberden_cli/noise/noise_level.npz", network.state_dict())
-    _save(root / "tests/noise/noise_level_answer.npz", given | {"levels": levels[0], "summary": summary[0]})
+    _save(root / "tests/noise/noise_level_answer.npz", given | {name: x[0] for name, x in answer})
 
 
 def trust(network: Trust, root: Path) -> None:

@@ -54,6 +54,16 @@ def streaked(rng: Generator, scene: np.ndarray) -> Pair:
     return as_jpeg(rng, noisy, 75, 98) if rng.random() < 0.5 else as_bytes(noisy), clean
 
 
+def brushed(rng: Generator, scene: np.ndarray) -> Pair:
+    """A camera's colour filter follows edges that it sees in the noise, and leaves a few long strokes."""
+    noisy, clean = streaked(rng, scene)
+    widths = (log_uniform(rng, 3, 12), rng.uniform(0.7, 2))[:: rng.choice([1, -1])]
+    strokes = _spread(rng, clean[..., 1:], *widths).real * np.exp(0.6 * rng.normal(size=2))
+    strokes *= np.exp(0.7 * _spread(rng, clean[..., :1], 10, 10).real)
+    strokes *= rng.uniform(0.3, 0.9) * (noisy - clean).std() / strokes.std()
+    return as_bytes(noisy + strokes @ YCC[1:]), clean
+
+
 def band_limited(rng: Generator, scene: np.ndarray) -> Pair:
     """Only the middle of the spectrum was measured. Magnetic resonance then takes the magnitude."""
     rows, columns = _frequencies(scene)

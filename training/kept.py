@@ -7,7 +7,7 @@ from typing import TypeVar
 import torch
 
 Chunk = TypeVar("Chunk")
-_SIZE = 2000
+_SIZE = 500
 
 
 def in_chunks(make: Callable[[range], Chunk], count: int, stem: Path) -> Iterator[Chunk]:

@@ -208,11 +208,11 @@ def intensified(rng: Generator, clean: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return as_bytes(dim + noise * (log_uniform(rng, 10, 45) / 255 / noise.std())), dim
 
 
-def toned(rng: Generator, clean: np.ndarray) -> np.ndarray:
+def toned(rng: Generator, clean: np.ndarray, steepest: float = 2) -> np.ndarray:
     """Fine, even noise seen through any tone curve, such as a film's. The curve's slope is its level."""
     tones = np.linspace(-1, 2, 385)
     inside = np.clip(tones, 0, 1)
-    tilt = rng.uniform(-2, -0.2) if rng.random() < 0.75 else rng.uniform(-0.2, 1.2)
+    tilt = rng.uniform(-steepest, -0.2) if rng.random() < 0.75 else rng.uniform(-0.2, 1.2)
     hump = rng.uniform(-0.2, 0.8) * np.exp(
         -(((inside - rng.uniform(0.05, 0.6)) / rng.uniform(0.2, 0.5)) ** 2)
     )

@@ -11,7 +11,8 @@ import numpy as np
 from huberden_cli.config import load_params
 from huberden_cli.pipeline.in_memory import restore_image
 from huberden_cli.texture import settings
-from training.examples import Example, Examples
+from training.description import Example
+from training.examples import Examples
 
 _MIXTURES = {
     "white": {"white": 0.75, "shot": 0.25},

@@ -29,7 +29,8 @@ from training.kept import in_chunks
 _MIXTURE = {
     "white": 0.22, "shot": 0.12, "defocused": 0.24, "reduced": 0.06, "grain": 0.05, "sensor": 0.05,
     "real": 0.06, "converted": 0.05, "still_life": 0.03, "chart": 0.03, "intensified": 0.03, "pushed": 0.02,
-    "blurred_white": 0.02, "counted": 0.02,
+    "blurred_white": 0.02, "counted": 0.02, "uneven": 0.04, "woven": 0.02, "streaked": 0.02, "smeared": 0.02,
+    "band_limited": 0.015, "echoes": 0.01, "film": 0.01, "glints": 0.03,
 }  # fmt: skip
 EXAMPLES, STEPS, RATE = 8000, 10_000, 0.01
 _SIDE, _BATCH, _WIDTH = 96, 12, 16

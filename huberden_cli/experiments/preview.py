@@ -11,6 +11,7 @@ from huberden_cli.files.atomic import write_atomic
 from huberden_cli.files.picture import Picture, Plane
 from huberden_cli.files.samples import upright
 from huberden_cli.files.writing import encode_picture, format_for
+from huberden_cli.noise.bands import BANDS, SCALES, level_by_frequency
 from huberden_cli.pipeline.result import Result
 
 # Three panels of this size still fit a large screen at 100 %.
@@ -22,6 +23,7 @@ _WEIGHT_RANGE = 1000
 
 # The lowest and highest values, and "linear" or "log".
 ColourScale = tuple[float, float, str]
+_AROUND_ONE: ColourScale = (0.2, 5, "log")
 
 
 def write_preview(path: Path, before: np.ndarray, after: np.ndarray) -> None:
@@ -51,11 +53,12 @@ def write_preview(path: Path, before: np.ndarray, after: np.ndarray) -> None:
 
 
 def map_paths(folder: Path, stem: str) -> list[Path]:
-    return [folder / f"{stem}.{name}.png" for name in ("edge-weight", "lambda-map", "method-noise")]
+    names = ("edge-weight", "lambda-map", "method-noise", "noise-level", "noise-spectrum")
+    return [folder / f"{stem}.{name}.png" for name in names]
 
 
 def write_maps(folder: Path, stem: str, before: np.ndarray, result: Result, orientation: int = 1) -> None:
-    """One figure each for W, m and the method noise. `result` comes from `restore(keep_maps=True)`."""
+    """Figures of W, m, the method noise, and the noise that was found. `result` has kept its maps."""
     step = math.ceil(max(before.shape[:2]) / _MAP_SIDE)
     sampled = (slice(None, None, step),) * 2
     noise = np.atleast_3d(method_noise(before[sampled], result.image[sampled]))
@@ -69,14 +72,35 @@ def write_maps(folder: Path, stem: str, before: np.ndarray, result: Result, orie
     stored = [f"channel {index + 1}" for index in range(noise.shape[2])]
     note = f" (one pixel in {step} each way)" if step > 1 else ""
     factor, removed = {"": maps["lambda_map"]}, {"": noise}
+    level, spectra = {"": maps.get("noise_level", np.ones_like(maps["weight"]))}, {"": _spectra(result)}
     drawings = (
-        (weights, solved, "Edge weight W: low where an edge is kept", _weight_scale(weights), "viridis"),
-        (factor, solved, "λ map m: low where the adaptive weight smooths less", (0, 1, "linear"), "viridis"),
-        (removed, stored, "Method noise: input − output", (*noise_span(noise), "linear"), "gray"),
+        (
+            weights,
+            solved,
+            "Edge weight W: low where an edge is kept" + note,
+            _weight_scale(weights),
+            "viridis",
+        ),
+        (
+            factor,
+            solved,
+            "λ map m: low where the adaptive weight smooths less" + note,
+            (0, 1, "linear"),
+            "viridis",
+        ),
+        (removed, stored, "Method noise: input − output" + note, (*noise_span(noise), "linear"), "gray"),
+        (level, solved, "Noise level by position, as a multiple of σ" + note, _AROUND_ONE, "coolwarm"),
+        (spectra, solved, "Noise by frequency, 0 in the middle; 1 if white", _AROUND_ONE, "coolwarm"),
     )
     for path, (rows, names, title, scale, cmap) in zip(map_paths(folder, stem), drawings, strict=True):
         rows = {name: upright(Plane(values, "bands"), orientation).pixels for name, values in rows.items()}
-        _draw_map(path, rows, names, title + note, scale, cmap)
+        _draw_map(path, rows, names, title, scale, cmap)
+
+
+def _spectra(result: Result) -> np.ndarray:
+    down, across = np.ix_(*[np.linspace(-1, 1, 129)] * 2)
+    found = [{"bands": [1] * BANDS, "direction": [0] * SCALES} | one.noise for one in result.channels]
+    return np.dstack([level_by_frequency(one["bands"], one["direction"], down, across) for one in found])
 
 
 def _weight_scale(weights: dict[str, np.ndarray]) -> ColourScale:

@@ -3,6 +3,8 @@
 The transform is orthonormal, so white noise has its σ in every band.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from huberden_cli.arrays.colour import OPPONENT
@@ -12,6 +14,11 @@ BANDS = 5
 SCALES = 3
 # Each band's share of white noise's variance. The coarsest stands for everything below it too.
 SHARES = np.array([1 / 4, 1 / 2, 3 / 16, 3 / 64, 1 / 64])
+# The bands' frequencies, over the highest that a row can hold. The coarse ones are set low, so that a filter
+# made from them leaves their noise at up to 1.5σ: exact whitening gives the texture stage a worse pilot.
+_FREQUENCIES = np.array([0.9, 0.6, 0.3, 0.15, 0.07])
+# The mean of |cos 2θ| over the frequencies that differences across, or down, respond to.
+_ALIGNED = 0.7
 
 
 def haar_step(planes: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -56,3 +63,13 @@ def spectrum_of(noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             across, down = squares + 1e-3 * bands[number].max() ** 2 + 1e-300
             direction[number] = np.log(across / down) / 2
     return bands, direction
+
+
+def level_by_frequency(
+    bands: Sequence[float], direction: Sequence[float], down: np.ndarray, across: np.ndarray
+) -> np.ndarray:
+    """One plane's smooth spectrum, at frequencies from 0 to 1."""
+    squares = np.maximum(down**2 + across**2, _FREQUENCIES[-1] ** 2)
+    octaves, known = -np.log(squares) / 2, -np.log(_FREQUENCIES)
+    tilt = np.interp(octaves, known[1 : 1 + SCALES], direction) / (2 * _ALIGNED)
+    return np.exp(np.interp(octaves, known, np.log(bands)) + tilt * (across**2 - down**2) / squares)

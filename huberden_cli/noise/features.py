@@ -7,7 +7,7 @@ import numpy as np
 from huberden_cli.arrays.colour import OPPONENT
 from huberden_cli.arrays.cosine import ORDER, SIZE, block_transform
 from huberden_cli.arrays.ranks import quantiles
-from huberden_cli.noise.bands import haar_step
+from huberden_cli.noise.bands import SCALES, across_and_down, haar_step
 
 # The brightnesses at which the noise is measured, from the darkest to the brightest. Most lie in the
 # shadows, where the level changes fastest.
@@ -93,6 +93,7 @@ def describe(patches: np.ndarray, low: np.ndarray, high: np.ndarray) -> Features
         _mean((luma[:, 1:, 1:] - luma[:, :-1, :-1]) ** 2),
         _mean((luma[:, 1:, :-1] - luma[:, :-1, 1:]) ** 2),
     ]
+    sideways = across_and_down(planes)
     columns = [
         *level(bands[0]).T,
         *(level(bands[1:].mean(axis=0)).T if is_colour else [nothing] * bands.shape[2]),
@@ -111,6 +112,11 @@ def describe(patches: np.ndarray, low: np.ndarray, high: np.ndarray) -> Features
         np.sqrt(np.clip(means[0], 0, 1)),
         nothing + is_colour,
         *_colour_columns(coefficients, floor),
+        # Noise that was smeared has one direction all over, and the same power in each quarter of a patch.
+        *ratio(*sideways[..., 0, :]) / 2,
+        *(ratio(*sideways[..., 1:, :].mean(axis=2)) / 2 if is_colour else [nothing] * SCALES),
+        level(sideways[:, -1, 0].mean(axis=0)),
+        level(squares[0][..., 1:].mean(axis=2)).std(axis=1) * 4,
     ]
 
     light = quarter / 4 + means[0][:, None, None]

@@ -29,26 +29,28 @@ def estimate(
     scale: Scale,
     given: np.ndarray | None,
     known: Sequence[NoiseProfile] = (),
+    spread: tuple[float, float] = (1, 1),
 ) -> NoiseEstimate | None:
     """None if the image has no room for a patch. `given` levels and `known` noise are in working units."""
     if min(sources[0].filled.shape[:2]) < PATCH:
         return None
-    patches, is_whole = _sample(sources)
+    patches, is_whole, places, step = _sample(sources)
     patches = _working(patches, scale)
     low = _working(np.min([source.ranges[0] for source in sources], axis=0), scale)
     high = _working(np.max([source.ranges[1] for source in sources], axis=0), scale)
     count = len(patches)
     profiles, clipped, has_graphics = [], np.zeros((count, 2)), False
     for group in [slice(0, 3)] if layout.is_colour else [slice(n, n + 1) for n in range(count)]:
-        own, ends = patches[group][:, is_whole[group].all(axis=0)], (low[group], high[group])
+        has_no_hole = is_whole[group].all(axis=0)
+        own, ends = patches[group][:, has_no_hole], (low[group], high[group])
         is_constant = np.array_equal(*ends)
         if not (own.size or is_constant):
             return None
         profile = NoiseProfile.white(0.0, len(own))
         if not is_constant:
             is_photo = photographic(own, ends[0])
-            own = own[:, is_photo]
-            profile = known[group.start] if known else find_profile(own, *ends)
+            own, at = own[:, is_photo], places[:, has_no_hole][:, is_photo]
+            profile = known[group.start] if known else find_profile(own, *ends, at, step * np.array(spread))
         if given is not None:
             profile = profile if is_constant else with_levels(profile, given[..., group])
         elif profile.sigma <= ROUNDING_NOISE * scale.step:
@@ -69,8 +71,8 @@ def estimate(
     return found
 
 
-def _sample(sources: Sequence[Filled]) -> tuple[np.ndarray, np.ndarray]:
-    """(C, N, 16, 16) patches that start on JPEG's grid, and for each channel which of them have no hole."""
+def _sample(sources: Sequence[Filled]) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+    """(C, N, 16, 16) patches on JPEG's grid, which of them have no hole, their places, and their step."""
     height, width, _ = sources[0].filled.shape
     share = _MOST_PATCHES / len(sources)
     step = 8 * math.ceil(max(math.sqrt(height * width / share), max(height, width) / share) / 8)
@@ -81,7 +83,9 @@ def _sample(sources: Sequence[Filled]) -> tuple[np.ndarray, np.ndarray]:
 
     valid = [np.broadcast_to(True if one.valid is None else one.valid, one.filled.shape) for one in sources]
     patches = np.concatenate([cut(one.filled) for one in sources], axis=1)
-    return patches, np.concatenate([cut(mask).all(axis=(2, 3)) for mask in valid], axis=1)
+    grid = (len(sources), (height - PATCH) // step + 1, (width - PATCH) // step + 1)
+    places = np.indices(grid)[1:].reshape(2, -1)
+    return patches, np.concatenate([cut(mask).all(axis=(2, 3)) for mask in valid], axis=1), places, step
 
 
 def _working(stored: np.ndarray, scale: Scale) -> np.ndarray:

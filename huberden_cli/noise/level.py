@@ -1,10 +1,11 @@
 """The noise of one plane."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from huberden_cli.arrays.tiles import Box
+from huberden_cli.noise.bands import SCALES
 
 # In σ: far beyond any real contrast, and far short of overflowing float32.
 FARTHEST = 1e12
@@ -41,9 +42,6 @@ class NoiseMap:
             level = low + np.expand_dims(part.astype(level.dtype), 1 - axis) * (high - low)
         return level
 
-    def stretched(self, down: float, across: float) -> "NoiseMap":
-        return replace(self, rows=self.rows * down, columns=self.columns * across)
-
 
 @dataclass(frozen=True)
 class Noise:
@@ -53,8 +51,8 @@ class Noise:
     curve: NoiseCurve | None = None
     # The level in each Haar band, finest first, as a multiple of σ. None if white, or not measured.
     bands: tuple[float, ...] | None = None
-    # As `bands.spectrum_of` gives it. None if white, or not measured.
-    direction: tuple[float, ...] | None = None
+    # As `bands.spectrum_of` gives it.
+    direction: tuple[float, ...] = (0.0,) * SCALES
     by_position: NoiseMap | None = None
 
     def blend(self, white: float, camera: float) -> float:

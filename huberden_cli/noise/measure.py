@@ -21,9 +21,16 @@ _LEAST_SIGMA = 1e-50
 
 
 def measure_noise(
-    images: Sequence[Filled], params: Params, layout: ColourLayout, known: Sequence[NoiseProfile] = ()
+    images: Sequence[Filled],
+    params: Params,
+    layout: ColourLayout,
+    known: Sequence[NoiseProfile] = (),
+    spread: tuple[float, float] = (1, 1),
 ) -> NoiseEstimate:
-    """`images` have one shape and type. What is `known`, in their units, is not measured."""
+    """`images` have one shape and type. What is `known`, in their units, is not measured.
+
+    If they are pieces laid together, `spread` is how many times higher and wider their plane is.
+    """
     images = [image for image in images if not image.is_blank]
     if not images:
         silence = [Noise(0.0)] * len(layout.names)
@@ -34,7 +41,7 @@ def measure_noise(
     if params.dtype == "float32" or (params.dtype == "uint16" and whole.stored.itemsize == 1):
         scale = replace(scale, step=0.0)
     given, known = _given_levels(params, scale, len(layout.names)), _for_layout(known, layout, scale)
-    found = learned.estimate(images, layout, scale, given, known) if params.follows_noise else None
+    found = learned.estimate(images, layout, scale, given, known, spread) if params.follows_noise else None
     found = found or (_levels_alone(known, layout, scale) if known else None)
     return replace(found or uniform.estimate(whole, layout, scale, given), scale=scale)
 

@@ -8,6 +8,7 @@ import numpy as np
 from huberden_cli.noise import features, network
 from huberden_cli.noise.bands import BANDS, SCALES, SHARES
 from huberden_cli.noise.level import LEVELS, Noise, NoiseCurve, NoiseMap
+from huberden_cli.noise.spectra import PATCH
 
 # An estimate below this share of a given σ has found something else, and says nothing of the noise's kind.
 _SAME_NOISE = 1 / 3
@@ -71,23 +72,52 @@ class NoiseProfile:
         )
 
 
-def find_profile(patches: np.ndarray, low: np.ndarray, high: np.ndarray) -> NoiseProfile:
-    """From (1 or 3, N, 16, 16) patches, and each channel's least and greatest sample."""
+def find_profile(
+    patches: np.ndarray, low: np.ndarray, high: np.ndarray, places: np.ndarray, steps: np.ndarray
+) -> NoiseProfile:
+    """From (1 or 3, N, 16, 16) patches, and each channel's least and greatest sample.
+
+    `places` are the (2, N) rows and columns of the patches on a grid whose lines lie `steps` pixels apart.
+    """
     colours = len(patches)
     is_grey = all(np.array_equal(patches[0], other) for other in patches[1:])
     found = features.describe(*(x[:1] if is_grey else x for x in (patches, low, high)))
-    logarithms = network.answer(found.patches, found.knots, found.nearness)
-    levels, summary = (np.exp(np.clip(values, -30, 30).astype(float)) for values in logarithms)
-    *_, white_sigma, white_odds, developed_odds = summary.tolist()
-    is_white = white_odds > 1
-    sigma = white_sigma if is_white else math.sqrt(found.shares @ levels**2)
-
-    bands = summary[: 2 * BANDS].reshape(2, BANDS) * [[1], [not is_grey]]
-    if is_white:
-        bands[:] = np.sqrt(bands**2 @ SHARES)[:, None]
-    bands /= math.sqrt([1, 2] @ bands**2 @ SHARES)
-    channels = np.ones(colours) if is_grey else summary[2 * BANDS : -3]
+    logarithms = network.answer(found.patches, found.knots, found.nearness, places)
+    levels, by_patch, summary = (np.exp(np.clip(values, -30, 30).astype(float)) for values in logarithms)
+    bands, channels, ratios, (white_sigma,), odds = np.split(
+        summary, np.cumsum([2 * BANDS, 3, 2 * SCALES, 1])
+    )
+    white_odds, developed_odds, uneven_odds = odds.tolist()
+    is_white = white_odds > 1 and uneven_odds <= _SURE
+    sigma = float(white_sigma) if is_white else math.sqrt(found.shares @ levels**2)
     curve = NoiseCurve(found.brightness, np.clip(levels / sigma, *LEVELS))
-    channels /= np.sqrt(np.mean(channels**2))
+    by_position = None
+    if uneven_odds > _SURE:
+        factors = by_patch / np.sqrt((sigma * curve.level) ** 2 @ found.nearness)
+        typical = math.sqrt(np.mean(factors**2))
+        sigma, by_position = sigma * typical, _as_map(np.clip(factors / typical, *LEVELS), places, steps)
+
+    present = np.array([[1], [not is_grey]])
+    bands, direction = bands.reshape(2, BANDS) * present, np.log(ratios).reshape(2, SCALES) * present
+    if is_white:
+        bands[:], direction[:] = np.sqrt(bands**2 @ SHARES)[:, None], 0
+    bands /= math.sqrt([1, 2] @ bands**2 @ SHARES)
+    channels = np.ones(colours) if is_grey else channels / np.sqrt(np.mean(channels**2))
     is_developed = developed_odds > _SURE and not (is_white or is_grey)
-    return NoiseProfile(sigma * found.unit, bands, channels, curve, is_white, is_developed)
+    return NoiseProfile(
+        sigma * found.unit, bands, channels, curve, is_white, is_developed, direction, by_position
+    )
+
+
+def _as_map(factors: np.ndarray, places: np.ndarray, steps: np.ndarray) -> NoiseMap:
+    """Planes share their places. A place that has no patch takes after those around it."""
+    grid = network.on_grid(np.column_stack([np.log(factors), np.ones_like(factors)]), places)
+    total, count = (
+        network.blurred(grid, 0.5)
+        + 1e-4 * network.blurred(grid, 4)
+        + 1e-12 * grid.mean((1, 2), keepdims=True)
+    )
+    rows, columns = (
+        np.arange(length) * step + (PATCH - 1) / 2 for length, step in zip(total.shape, steps, strict=True)
+    )
+    return NoiseMap(np.exp(total / count).astype(np.float32), rows, columns)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from huberden_cli.arrays.blur import blur, gaussian_taps, mirror
+from huberden_cli.arrays.blur import gaussian_taps, mirror
 from huberden_cli.arrays.workspace import Workspace
-from huberden_cli.weights import formula_compiled
+from huberden_cli.weights.formula_compiled import blurred
 
 # The Gaussians, in pixels, of the two interpolations, and of the brightness between them.
 _FIRST_RHO, _SECOND_RHO, _GREY_RHO = 1.5, 1.0, 0.6
@@ -48,7 +48,7 @@ def rough_colour(
         rho *= 2 if len(pattern) % 4 == 0 else 1
         for n, mask in enumerate(masks):
             rest = mosaic if known is None else np.subtract(mosaic, known[n], out=part)
-            _blurred(np.multiply(rest, mask, out=part), rho, chroma[n], work)
+            blurred(np.multiply(rest, mask, out=part), rho, chroma[n], work)
         np.divide(chroma, _site_masks(pattern, corner, rho, nearness), out=chroma)
         if known is not None:
             np.add(chroma, known, out=chroma)
@@ -56,7 +56,7 @@ def rough_colour(
         np.subtract(mosaic, np.einsum("chw,chw->hw", chroma, masks, out=part), out=grey)
 
     interpolate(_FIRST_RHO, None)
-    brightness = _blurred(grey, _GREY_RHO, nearness[0], work)
+    brightness = blurred(grey, _GREY_RHO, nearness[0], work)
     # The ratio of the two heights stays near 1, but for noise around `dark`.
     ratio = np.subtract(brightness, mean, out=part)
     ratio /= np.subtract(mean, dark, out=mean).clip(1e-30, np.inf, out=mean)
@@ -65,10 +65,3 @@ def rough_colour(
     expected += brightness
     interpolate(_SECOND_RHO, expected)
     return chroma, grey
-
-
-def _blurred(plane: np.ndarray, rho: float, out: np.ndarray, work: Workspace) -> np.ndarray:
-    if work.backend == "numpy":
-        return blur(plane, rho, out, work)
-    formula_compiled.find_edges(plane[None], np.eye(1), rho, out, work.like("demosaic.edges", plane), work)
-    return out

@@ -4,9 +4,12 @@ from dataclasses import replace
 from functools import reduce
 from typing import Any
 
+import numpy as np
+
 from huberden_cli.arrays.samples import Scale
 from huberden_cli.arrays.stored import fingerprint
 from huberden_cli.model.energy import Measure
+from huberden_cli.noise.bands import BANDS
 from huberden_cli.noise.level import Noise
 from huberden_cli.params import Params
 from huberden_cli.pipeline.result import ChannelResult
@@ -14,6 +17,9 @@ from huberden_cli.pipeline.stages.base import Stage
 from huberden_cli.pipeline.survey import Survey
 from huberden_cli.solvers.driver import Outcome, together
 from huberden_cli.weights.network import WEIGHTS_FILE
+
+# The log has the map by position on at most this many rows and columns.
+_LOGGED_PLACES = 8
 
 
 def planned_entries(found: Survey, params: Params, stages: list[Stage]) -> list[ChannelResult]:
@@ -77,4 +83,20 @@ def _describe(noise: Noise, scale: Scale) -> dict[str, Any]:
         step = len(noise.curve.level) // 8
         knots = zip(noise.curve.brightness[::step].tolist(), noise.curve.level[::step].tolist(), strict=True)
         curve = [[x / scale.gain + scale.offset, level * noise.sigma / scale.gain] for x, level in knots]
-    return {"correlated": round(noise.correlated, 3), "by_brightness": curve}
+    by_position = np.empty(0)
+    if noise.by_position:
+        level = noise.by_position.level
+        by_position = level[
+            np.ix_(
+                *(np.unique(np.linspace(0, n - 1, _LOGGED_PLACES).round().astype(int)) for n in level.shape)
+            )
+        ]
+    found = {
+        "correlated": noise.correlated,
+        "by_position": by_position,
+        "bands": noise.bands or [1] * BANDS,
+        "direction": noise.direction,
+    }
+    return {key: np.array(value, float).round(3).tolist() for key, value in found.items()} | {
+        "by_brightness": curve
+    }

@@ -171,7 +171,10 @@ def _take_noise(found: Survey, params: Params, profile: Profiled | None, is_want
             levels = levels.take(starts[:-1], axis) if levels.shape[axis] > 1 else levels
         found.steps += [] if levels.all() else [Noiseless(levels[0] == 0)]
     params = replace(params, levels=levels)
-    found.noise = measure_noise(found.images if is_wanted else [], params, found.layout, known)
+    down, across = np.divide(found.shape[1:3], found.as_stored[0].pixels.shape[:2]).tolist()
+    found.noise = measure_noise(
+        found.images if is_wanted else [], params, found.layout, known, (down, across)
+    )
 
 
 def _take_as_mosaic(found: Survey, params: Params, profile: Profiled | None) -> bool:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from huberden_cli.arrays.blur import blur
 from huberden_cli.arrays.colour import ColourLayout
 from huberden_cli.arrays.tiles import Span, Tile
 from huberden_cli.arrays.workspace import Workspace
@@ -12,6 +11,7 @@ from huberden_cli.texture import patches, patches_compiled
 from huberden_cli.texture.settings import settings_for
 from huberden_cli.texture.spectra import Spectra
 from huberden_cli.texture.trust import Proposal, trust
+from huberden_cli.weights.formula_compiled import blurred
 from huberden_cli.weights.plan import Channel
 
 # With less, neighbouring tiles find pilots so unlike that their seam spoils the gap.
@@ -75,15 +75,15 @@ def make_pilot(
 def _noise_levels(noise: Noise, brightness: np.ndarray, tile: Tile, work: Workspace) -> np.ndarray:
     """The noise around each pixel, as a multiple of σ."""
     if noise.curve:
-        brightness = blur(brightness, _BRIGHTNESS_RHO, np.empty_like(brightness), work)
+        brightness = blurred(brightness, _BRIGHTNESS_RHO, work.like("pilot.smooth", brightness), work)
     return noise.levels(brightness, tile.window)
 
 
 def _busyness(smoothed: np.ndarray, spread: np.ndarray, work: Workspace) -> np.ndarray:
     """0 in empty areas, where the first result is better than patches, and else near 1."""
-    detail = smoothed - blur(smoothed, _BRIGHTNESS_RHO, np.empty_like(smoothed), work)
+    detail = smoothed - blurred(smoothed, _BRIGHTNESS_RHO, work.like("pilot.smooth", smoothed), work)
     found = np.square(np.clip(detail / spread, -100, 100, out=detail), out=detail)
-    blur(found, _EMPTY_RHO, found, work)
+    found = blurred(found, _EMPTY_RHO, work.like("pilot.smooth", found), work)
     return found / (1 + found)
 
 

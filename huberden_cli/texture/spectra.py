@@ -5,12 +5,10 @@ They work on cosines, which mirror a plane at its borders where a Fourier transf
 
 import numpy as np
 
+from huberden_cli.noise.bands import level_by_frequency
 from huberden_cli.noise.level import Noise
 
-# Frequencies are over the highest that a row can hold. These are the Haar bands', finest first.
-# The coarse ones are set low, which leaves their noise up to 1.5σ: exact whitening gives a worse pilot.
-_BANDS = np.array([0.9, 0.6, 0.3, 0.15, 0.07])
-# Between these a half-size result's say falls to nothing.
+# Between these frequencies, over the highest that a row can hold, a half-size result's say falls to nothing.
 _CROSSOVER = (0.25, 0.5)
 
 
@@ -20,13 +18,12 @@ class Spectra:
     def __init__(self, noise: Noise, like: np.ndarray, coarse_share: float) -> None:
         self._levels, self._coarse = None, None
         if noise.bands is not None:
-            down, across = (np.arange(length) / length for length in like.shape)
-            radii = np.maximum(np.hypot(down[:, None], across), _BANDS[-1])
-            logarithms = np.interp(-np.log(radii), -np.log(_BANDS), np.log(noise.bands))
-            self._levels = np.exp(logarithms).astype(like.dtype)
-            self._half = np.s_[: len(down) // 2, : len(across) // 2]
+            down, across = np.ix_(*(np.arange(length) / length for length in like.shape))
+            self._levels = level_by_frequency(noise.bands, noise.direction, down, across).astype(like.dtype)
+            self._half = np.s_[: down.size // 2, : across.size // 2]
             if coarse_share:
-                self._coarse = np.interp(radii[self._half], _CROSSOVER, (coarse_share, 0)).astype(like.dtype)
+                radii = np.hypot(down, across)[self._half]
+                self._coarse = np.interp(radii, _CROSSOVER, (coarse_share, 0)).astype(like.dtype)
 
     def whitened(self, plane: np.ndarray) -> list[np.ndarray]:
         """The plane with its noise evened out: at full size, and at half size if that has a share."""

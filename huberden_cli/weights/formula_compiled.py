@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from huberden_cli.arrays.blur import blur_radius, gaussian_taps, mirror
+from huberden_cli.arrays.blur import blur, blur_radius, gaussian_taps, mirror
 from huberden_cli.arrays.workspace import Workspace
 from huberden_cli.compiled import LANES
 from huberden_cli.compiled.loader import run
@@ -21,3 +21,11 @@ def find_edges(
     lookups = (np.ascontiguousarray(mixtures, planes.dtype), taps, rows % len(taps) * width, columns)
     scratch = (np.empty(shape, planes.dtype) for shape in shapes)
     run("edges.find_edges", planes, *lookups, *scratch, smooth, q, guides, count, radius, height, width)
+
+
+def blurred(plane: np.ndarray, rho: float, out: np.ndarray, work: Workspace) -> np.ndarray:
+    """`blur` on either backend, since the kernel blurs on its way to the edges. `out` is another array."""
+    if work.backend == "numpy":
+        return blur(plane, rho, out, work)
+    find_edges(np.ascontiguousarray(plane)[None], np.eye(1), rho, out, work.like("blur.edges", plane), work)
+    return out

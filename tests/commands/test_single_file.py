@@ -146,5 +146,5 @@ def test_preview_and_maps_are_drawn_even_for_a_finished_file():
     plain = contents("out", "*.png")
     denoise("in.png", "-o", "out/", "--preview", "look/preview.png", "--maps", "maps")
     assert pixels("look/preview.png").shape[1] >= 3 * 32
-    assert len([pixels(path) for path in Path("maps").iterdir()]) == 3
+    assert len([pixels(path) for path in Path("maps").iterdir()]) == 5
     assert contents("out", "*.png") == plain

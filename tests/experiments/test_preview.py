@@ -51,6 +51,7 @@ def test_the_maps_draw_the_weight_the_factor_and_the_noise(tmp_path, noisy, monk
     result = restore_image(noisy, Params(adaptive=True, edge_map="formula", backend="numpy"), keep_maps=True)
     write_maps(tmp_path, "a", noisy, result, orientation=6)
     expected = result.maps["weight"], result.maps["lambda_map"], noisy - result.image.astype(int)
+    expected += np.ones(noisy.shape), np.ones((129, 129, 3))
     for path, shown, values in zip(map_paths(tmp_path, "a"), drawn, expected, strict=True):
         np.testing.assert_array_equal(shown, np.rot90(values, -1))
         assert Image.open(path).width > 500

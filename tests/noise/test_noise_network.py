@@ -9,9 +9,9 @@ from huberden_cli.noise.network import answer
 
 def test_it_answers_as_pytorch_did():
     stored = np.load(Path(__file__).with_name("noise_level_answer.npz"))
-    levels, summary = answer(stored["patches"], stored["knots"], stored["nearness"])
-    np.testing.assert_allclose(levels, stored["levels"], atol=1e-3)
-    np.testing.assert_allclose(summary, stored["summary"], atol=1e-3)
+    found = answer(stored["patches"], stored["knots"], stored["nearness"], np.indices((5, 5)).reshape(2, -1))
+    for name, values in found._asdict().items():
+        np.testing.assert_allclose(values, stored[name], atol=1e-3)
 
 
 @pytest.mark.parametrize("rate", [0.05, 0.5, 3])

@@ -22,7 +22,10 @@ class MainStage(Stage):
         for channel, weights in zip(self.channels, found, strict=False):
             solver = self.solve(channel, planes[channel.index], weights, canvas)
             if canvas.maps is not None:
-                for name, values in self._maps(channel, weights, solver).items():
+                maps = self._maps(channel, weights, solver)
+                if channel.noise.by_position:
+                    maps["noise_level"] = channel.noise.by_position.over(canvas.tile.window)
+                for name, values in maps.items():
                     canvas.maps.setdefault(name, np.ones(planes.shape, np.float32))[channel.index] = values
             planes[channel.index] = solver.u
 
