@@ -56,7 +56,7 @@ def test_faint_grey_stars_stay_grey(color):
     assert (peaks.min(axis=1) > 0.5 * peaks.max(axis=1)).all()
 
 
-@pytest.mark.parametrize(("height", "share"), [(24, 0.77), (60, 0.89), (100, 0.93), (290, 0.97)])
+@pytest.mark.parametrize(("height", "share"), [(24, 0.79), (60, 0.91), (100, 0.94), (290, 0.98)])
 def test_stars_keep_the_flux_that_the_manual_gives(height, share):
     at, clean, noisy = stars(height, 1.5)
     kept, true = (uniform_filter(one, 9)[at].sum() for one in (denoise(noisy).image - 500, clean))
