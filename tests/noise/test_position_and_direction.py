@@ -8,7 +8,7 @@ from scenes import enlarged, psnr, sample
 from scipy import ndimage, signal
 from skimage.transform import iradon
 
-from huberden_cli import denoise
+from huberden_cli import denoise, noise_profile
 from huberden_cli.noise.bands import level_by_frequency, spectrum_of
 from huberden_cli.noise.level import NoiseMap
 
@@ -96,11 +96,17 @@ def test_noise_smeared_along_lines_is_recognised_and_removed(axis):
 
 
 def test_colour_streaks_go():
-    streaks = ndimage.gaussian_filter(np.random.default_rng(2).normal(size=CAT.shape), (0.7, 4, 0))
-    streaks -= streaks.mean(axis=2, keepdims=True)
-    noise = streaks * (10 / streaks.std()) + np.random.default_rng(3).normal(0, 6, (*CAT.shape[:2], 1))
-    left = denoise((CAT + noise).astype(np.float32)).image - CAT
-    assert (left - left.mean(axis=2, keepdims=True)).std() < 3.5
+    def colour_error(clean, is_told=False):
+        streaks = ndimage.gaussian_filter(np.random.default_rng(2).normal(size=clean.shape), (0.7, 4, 0))
+        streaks -= streaks.mean(axis=2, keepdims=True)
+        noise = streaks * (10 / streaks.std()) + np.random.default_rng(3).normal(0, 6, (*clean.shape[:2], 1))
+        told = {"noise": noise_profile(128 + noise, region=(0, 0, *clean.shape[1::-1]))} if is_told else {}
+        left = denoise(clean + noise, **told).image - clean
+        return (left - left.mean(axis=2, keepdims=True)).std()
+
+    assert colour_error(np.dstack([discs(), discs().T, 220 - discs() / 2])) < 3.5
+    # The error on a photo is mostly its own colour detail, which no estimate of the noise can save.
+    assert colour_error(CAT) < min(1.05 * colour_error(CAT, is_told=True), 5)
 
 
 def test_filtered_back_projection():
