@@ -5,7 +5,9 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from huberden_cli.noise.level import Noise
 from huberden_cli.noise.network import Answer
+from huberden_cli.texture.trust import Proposal, features
 from training.edge_map import EdgeMap, shares
 from training.noise_level import NoiseLevel
 from training.trust import Trust
@@ -44,7 +46,9 @@ def noise_level(network: NoiseLevel, root: Path) -> None:
 
 
 def trust(network: Trust, root: Path) -> None:
-    torch.manual_seed(0)
-    shown = torch.randn(network.embed.in_channels, 9, 13) * 0.3
+    # Random features would contradict each other, and be trusted nowhere.
+    first, rest, change = np.random.default_rng(0).normal(size=(3, 36, 52)) * [[[0.5]], [[1]], [[0.2]]]
+    proposal = Proposal(first, rest, change, np.ones(first.shape), Noise(1.0), is_chroma=False, is_alone=True)
+    shown = torch.from_numpy(features(proposal))
     _save(root / "huberden_cli/texture/trust.npz", network.state_dict())
     _save(root / "tests/texture/trust_answer.npz", {"shown": shown, "shares": network(shown[None])[0]})
