@@ -114,10 +114,11 @@ def test_a_tile_depends_only_on_the_plan_and_its_window(planes, settings, monkey
 
 @pytest.mark.parametrize("method", [Image.NEAREST, Image.BICUBIC])
 def test_an_enlarged_picture_has_no_seams(method, monkeypatch):
-    noisy = np.asarray(Image.fromarray(NOISY[:170, :190, 1]).resize((475, 425), method))
-    whole = denoise(noisy)
+    noisy = np.asarray(Image.fromarray(NOISY[..., 1]).resize((575, 500), method))
+    # At the default tol a tile may stop an iteration before the whole picture does, which is no seam.
+    whole = denoise(noisy, tol=1e-4)
     use_small_tiles(monkeypatch)
-    tiled = denoise(noisy)
+    tiled = denoise(noisy, tol=1e-4)
     assert "enlarged" in tiled.channels[0].steps and len(tiled.channels[0].history) == 1
     assert levels_apart(tiled.image, whole.image) <= 1
 

@@ -129,7 +129,7 @@ def test_holes_stay_and_do_not_tint_their_neighbours():
 
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_tiles_keep_the_patterns_phase(backend, monkeypatch):
-    _, clean, stored = shoot(SCENE, PATTERNS["x-trans"])
+    _, clean, stored = shoot(np.tile(SCENE, (2, 2, 1)), PATTERNS["x-trans"])
     whole, make = solved(stored, PATTERNS["x-trans"], backend="numpy")[0], planning.make_plan
     monkeypatch.setattr(planning, "make_plan", lambda *given: replace(make(*given), side=80))
     tiled, result = solved(stored, PATTERNS["x-trans"], backend=backend)
