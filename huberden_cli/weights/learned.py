@@ -36,8 +36,8 @@ class LearnedWeights:
     rho: float
     likeness: Likeness | None = None
     # Wider tiles would spend less on halos, but the network's memory grows with them. Its answer changes
-    # within three cells of a border.
-    tile_size = TileSize({"numpy": 400, "numba": 512}, reach=0.8, least_halo=3 * CELL)
+    # within four cells of a border.
+    tile_size = TileSize({"numpy": 400, "numba": 512}, least_halo=4 * CELL)
 
     def of(
         self, channels: list[Channel], planes: np.ndarray, window: Box, work: Workspace
