@@ -35,6 +35,7 @@ _SPARKLING = {
     "converted": 0.1,
     "white": 0.1,
 }
+_RECROPPED = {"shrunk": 0.3, "defocused": 0.35, "reduced": 0.15, "grain": 0.1, "none": 0.1}
 # An error on a pinpoint counts this much more, since a plain mean would give so few pixels up.
 _CARE = 3.0
 # Bayer's, X-Trans and Quad Bayer.
@@ -150,6 +151,14 @@ class Examples:
                 else self._scenes.for_noise(rng, size, "grain")
             )
             kind, noisy = "toned", noises.toned(rng, clean, 3.5)
+        elif kind == "shrunk":
+            clean = (self._scenes.still_life if rng.random() < 0.5 else self._scenes.sharp_photo)(rng, size)
+            noisy = noises.shrunk(rng, clean)
+        elif kind == "recropped":
+            # A later crop moves the JPEG's blocks off the grid of the patches.
+            kind, *pair = self._pair(rng, size + 8, _one_of(rng, _RECROPPED))
+            top, left = rng.integers(8, size=2)
+            noisy, clean = (image[top : top + size, left : left + size] for image in pair)
         elif kind == "counted":
             clean = drawings.specimen(rng, size)[..., :1]
             clean = np.maximum(clean - rng.uniform(0.9, 1) * np.quantile(clean, 0.2), 0)

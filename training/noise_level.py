@@ -29,12 +29,18 @@ COUNTS = {
     "back_projected": 1.5, "film": 2, "photomultiplied": 1.5, "traced": 0.5, "glints": 1.5, "leaves": 2,
     "flat_field": 2.5,
 }  # fmt: skip
-# Each round's examples, steps and rate. The second dwells on levels that change steeply with brightness.
-ROUNDS = ((COUNTS, 76_000, 0.007), (COUNTS | {"steep": 8, "counted": 7}, 14_000, 0.0015))
+_SECOND = COUNTS | {"steep": 8, "counted": 7}
+# Each round's examples, steps and rate. The second dwells on levels that change steeply with brightness, and
+# the third on the faint noise of JPEGs that were made smaller or cropped.
+ROUNDS = (
+    (COUNTS, 76_000, 0.007),
+    (_SECOND, 14_000, 0.0015),
+    (_SECOND | {"shrunk": 6, "recropped": 5}, 6_000, 0.0005),
+)
 # Noise that was there before the tone curve was applied.
 _DEVELOPED = ("sensor", "real", "developed")
 # These went through another curve, or were edited too, so they say nothing either way.
-_EDITED = ("pushed", "converted", "toned", "defocused", "uneven")
+_EDITED = ("pushed", "converted", "toned", "defocused", "uneven", "shrunk")
 # Deep data, whose noise may be far below a grey level.
 _DEEP = ("faint", "uneven", "back_projected", "film")
 # A level that spans this ratio over the picture is uneven.

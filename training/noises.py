@@ -185,6 +185,16 @@ def converted(rng: Generator, clean: np.ndarray) -> np.ndarray:
     return as_jpeg(rng, noisy, 80, 98) if rng.random() < 0.6 else as_bytes(noisy)
 
 
+def shrunk(rng: Generator, clean: np.ndarray) -> np.ndarray:
+    """A camera's smaller picture sizes: the scene is sharp, and the grain fine, faint and nearly grey."""
+    light = ndimage.gaussian_filter(_normal(rng, clean.shape[:2]), rng.uniform(0.3, 0.8))[..., None]
+    colour = ndimage.gaussian_filter(_normal(rng, clean.shape), log_uniform(rng, 1, 4), axes=(0, 1))
+    noise = light / light.std() + rng.uniform(0.1, 0.6) * colour / colour.std()
+    tone = np.sqrt(clean.mean(axis=2, keepdims=True))
+    noise *= np.exp(-rng.uniform(0, 3) * (tone - rng.uniform(0.1, 0.7)) ** 2)
+    return as_jpeg(rng, clean + noise * (log_uniform(rng, 1.3, 4) / 255 / noise.std()), 88, 99)
+
+
 def blurred_white(rng: Generator, clean: np.ndarray) -> np.ndarray:
     noise = ndimage.gaussian_filter(_normal(rng, clean.shape), rng.uniform(0.4, 1.6), axes=(0, 1))
     return as_bytes(clean + noise * (log_uniform(rng, 3, 22) / 255 / noise.std()))

@@ -6,7 +6,7 @@ from PIL import Image, ImageDraw, ImageFont
 from scenes import psnr, sample
 from scipy import ndimage
 
-from huberden_cli import denoise
+from huberden_cli import denoise, estimate_noise
 from huberden_cli.arrays.metrics import add_noise
 
 CAMERA, CAT = sample("camera_clean"), sample("cat_clean")
@@ -82,6 +82,15 @@ def test_grey_grain_that_is_strongest_in_the_shadows_is_followed(scene, fall):
     brightness, sigma = np.transpose(result.channels[0].noise["by_brightness"])
     for tone in (45, 200):
         assert np.interp(tone, brightness, sigma) == pytest.approx(level(tone), rel=0.2)
+
+
+@pytest.mark.parametrize("cut", [0, 3, 5])
+@pytest.mark.parametrize("scene", ["astronaut_clean", "cat_clean"])
+def test_a_sharp_jpegs_faint_grain_is_found_wherever_it_was_cropped(scene, cut):
+    clean = sample(scene).astype(float)
+    grain = blurred_noise(clean.shape[:2], 0.6, 3)[..., None] + blurred_noise(clean.shape, 3, 1, 1)
+    noisy = as_jpeg(to_bytes(clean + grain), 92)
+    assert np.mean(estimate_noise(noisy[cut:, cut:])) == pytest.approx((noisy - clean).std(), rel=0.3)
 
 
 def test_following_brightness_beats_one_sigma():
