@@ -5,6 +5,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from huberden_cli.arrays.samples import Scale
 from huberden_cli.arrays.stored import fingerprint
@@ -83,20 +84,19 @@ def _describe(noise: Noise, scale: Scale) -> dict[str, Any]:
         step = len(noise.curve.level) // 8
         knots = zip(noise.curve.brightness[::step].tolist(), noise.curve.level[::step].tolist(), strict=True)
         curve = [[x / scale.gain + scale.offset, level * noise.sigma / scale.gain] for x, level in knots]
-    by_position = np.empty(0)
-    if noise.by_position:
-        level = noise.by_position.level
-        by_position = level[
-            np.ix_(
-                *(np.unique(np.linspace(0, n - 1, _LOGGED_PLACES).round().astype(int)) for n in level.shape)
-            )
-        ]
-    found = {
-        "correlated": noise.correlated,
-        "by_position": by_position,
-        "bands": noise.bands or [1] * BANDS,
-        "direction": noise.direction,
+    return {
+        "correlated": _rounded(noise.correlated),
+        "by_position": _rounded(_thinned(noise.by_position.level)) if noise.by_position else [],
+        "bands": _rounded(noise.bands or [1] * BANDS),
+        "direction": _rounded(noise.direction),
+        "by_brightness": curve,
     }
-    return {key: np.array(value, float).round(3).tolist() for key, value in found.items()} | {
-        "by_brightness": curve
-    }
+
+
+def _thinned(level: np.ndarray) -> np.ndarray:
+    kept = (np.unique(np.linspace(0, n - 1, _LOGGED_PLACES).round().astype(int)) for n in level.shape)
+    return level[np.ix_(*kept)]
+
+
+def _rounded(values: ArrayLike) -> Any:
+    return np.array(values, float).round(3).tolist()
