@@ -45,7 +45,7 @@ _EDITED = ("pushed", "converted", "toned", "defocused", "uneven", "shrunk")
 _DEEP = ("faint", "uneven", "back_projected", "film")
 # A level that spans this ratio over the picture is uneven.
 _UNEVEN = 1.5
-_WIDTH, _HEADS = 64, 4
+_WIDTH, _HEADS = 64, len(REACHES)
 _GREY_LEVEL = 1 / 255
 _OWN_GRAIN = 1.6  # in grey levels
 

@@ -11,9 +11,9 @@ import numpy as np
 from huberden_cli.arrays.stored import load_arrays
 
 WEIGHTS_FILE = Path(__file__).with_name("noise_level.npz")
-_HEADS = 4
 # For each head, the Gaussian over which a patch hears its neighbours, in steps of the grid.
 REACHES = (0.7, 1.1, 1.8, 3.0)
+_HEADS = len(REACHES)
 _KNOWN = 7  # the knot feature that says whether any pixels lie there
 
 
